@@ -1,0 +1,1 @@
+"""Studies, sweeps and measures that build on solved results."""

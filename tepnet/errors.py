@@ -1,0 +1,32 @@
+"""The error and the warnings that tepnet raises, and helpers to word them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place and the remedy."""
+
+
+class InputWarning(UserWarning):
+    """Input was accepted, but with an assumption or a loss that the user should know of."""
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A solve stopped before it reached the gap that was asked for."""
+
+
+def some(items: Iterable[object], total: int, *, most: int = 5, separator: str = ", ") -> str:
+    """List the first few of `total` items, and count the rest."""
+    shown = separator.join(str(item) for item in islice(items, most))
+    return shown if total <= most else f"{shown}{separator}and {total - most:,} more"
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """Word the remedy for a name that is not among the known ones."""
+    names = list(known)
+    close = get_close_matches(str(word), names, n=1)
+    if close:
+        return f'did you mean "{close[0]}"?'
+    return "use one of " + some((f'"{name}"' for name in names), len(names), most=20)

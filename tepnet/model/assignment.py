@@ -1,0 +1,99 @@
+"""Flows on routes, and the flows and times that follow from them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tepnet.model.arrays import Bools, Floats, Ints, sums
+from tepnet.model.problem import Problem
+from tepnet.model.route_tree import RouteTree
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Routes:
+    """Routes that belong to a problem: each has its arcs, its pair, and a surcharge."""
+
+    tree: RouteTree
+    pair: Ints
+    surcharge: Floats
+
+    def __len__(self) -> int:
+        return len(self.pair)
+
+    def take(self, rows: Ints | Bools | slice) -> Self:
+        return type(self)(self.tree.take(rows), self.pair[rows], self.surcharge[rows])
+
+    def tolls_paid(self, problem: Problem) -> Floats:
+        """Λ of each route."""
+        return problem.tolls_paid(self.pair, self.tree.total(problem.network.toll), self.surcharge)
+
+    def constant_times(self, problem: Problem) -> Floats:
+        """The part of each route's generalized time that does not depend on flow."""
+        lengths = self.tree.total(problem.network.length * problem.distance_to_time.any())
+        return problem.constant_times(self.pair, lengths, self.tolls_paid(problem))
+
+    def load(self, problem: Problem, flows: Floats) -> Floats:
+        """Modes × arcs: the vehicles that the given route flows put on each arc."""
+        mode, arc_count = problem.pairs.mode[self.pair], problem.network.arc_count
+        return np.array(
+            [self.tree.load(flows * (mode == m), arc_count) for m in range(len(problem.modes))]
+        )
+
+    def least(self, problem: Problem, values: Floats) -> Floats:
+        """Each pair's least value over its routes."""
+        least = np.full(len(problem.pairs), np.inf)
+        np.minimum.at(least, self.pair, values)
+        return least
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RouteFlows:
+    """Routes with each one's flow in vehicles, its generalized time T and its cost C."""
+
+    routes: Routes
+    flow: Floats
+    generalized_time: Floats
+    cost: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assignment:
+    """A state of the network, per arc, per pair, per mode, and per route where those are kept."""
+
+    mode_flows: Floats  # modes × arcs, in vehicles
+    travel_times: Floats  # per arc
+    demand: Floats  # per pair: the trips assigned
+    generalized_times: Floats  # per pair: v
+    costs: Floats  # per pair: u
+    revenue: Floats  # per mode
+    route_flows: RouteFlows | None
+
+
+def assigned_demand(problem: Problem, routes: Routes, flows: Floats) -> Floats:
+    """Add up each pair's route flows. Fixed demand that is met stays free of rounding noise."""
+    pairs = problem.pairs
+    demand = sums(routes.pair, flows, len(pairs))
+    met = (pairs.sensitivity == 0) & (np.abs(demand - pairs.trips) <= 1e-12 * pairs.trips)
+    return np.where(met, pairs.trips, demand)
+
+
+def mode_revenue(problem: Problem, routes: Routes, flows: Floats) -> Floats:
+    """The tolls that each mode pays."""
+    paid = flows * routes.tolls_paid(problem)
+    return sums(problem.pairs.mode[routes.pair], paid, len(problem.modes))
+
+
+def relative_gap(problem: Problem, route_flows: RouteFlows, least_times: Floats) -> float:
+    """(Σ F (T − v) + Σ v |Σ F − D|) / Σ F T, for the given v of each pair."""
+    flows, times, pair = route_flows.flow, route_flows.generalized_time, route_flows.routes.pair
+    unmet = sums(pair, flows, len(least_times)) - problem.demand_at(problem.disutility(least_times))
+    excess = (flows * (times - least_times[pair])).sum() + (least_times * np.abs(unmet)).sum()
+    return gap_ratio(float(excess), float((flows * times).sum()))
+
+
+def gap_ratio(excess: float, total: float) -> float:
+    """Divide the parts of the gap. With no travel and no excess, there is no gap."""
+    if total == 0:
+        return 0.0 if excess == 0 else np.inf
+    return excess / total

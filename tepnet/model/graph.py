@@ -1,0 +1,175 @@
+"""Checking a NetworkX graph and turning it into a `Network`."""
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from copy import copy
+from itertools import count
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from tepnet.errors import InputError, some
+from tepnet.model.arrays import Bools, Floats, objects
+from tepnet.model.labels import reverse_arc_id
+from tepnet.model.network import ARC_DEFAULTS, ARC_NUMBERS, Network
+
+Arc = tuple[Hashable, Hashable, dict[Any, Any]]
+
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_CONTAINERS = (list, set, dict)
+
+
+def network_of(graph: nx.Graph) -> Network:
+    """Check a graph and take a snapshot of it, which later edits to the graph do not reach."""
+    network = unchecked_network(graph)
+    faults = [
+        f"{some((_describe(network, name, arc) for arc in arcs), len(arcs))}; {remedy}"
+        for name, bad, remedy in number_faults(network)
+        if len(arcs := np.flatnonzero(bad).tolist())
+    ]
+    if faults:
+        raise InputError("\n".join(faults))
+    return network
+
+
+def unchecked_network(graph: nx.Graph) -> Network:
+    """Take the snapshot, with NaN for any arc number that is missing or unreadable.
+
+    Arcs come in the order of their ids where all are integers, and else in the graph's order.
+    """
+    if not isinstance(graph, nx.Graph):
+        raise InputError(
+            f"the network is a {type(graph).__name__}; give a NetworkX graph, such as "
+            "read_network returns"
+        )
+    arcs = _directed_arcs(graph)
+    if not arcs:
+        raise InputError("the network has no arcs; add edges with free_flow_time and capacity")
+    attributes = tuple(data for _, _, data in arcs)
+    position = {node: index for index, node in enumerate(graph)}
+    node_attributes = tuple(dict(data) for _, data in graph.nodes(data=True))
+    through = [data.get("through", True) for data in node_attributes]
+    return Network(
+        nodes=objects(position),
+        through=np.array(list(map(_is_through, position, through)), dtype=bool),
+        arc_ids=objects([data["arc_id"] for data in attributes]),
+        tail=np.array([position[tail] for tail, _, _ in arcs], dtype=np.int32),
+        head=np.array([position[head] for _, head, _ in arcs], dtype=np.int32),
+        **{name: _numbers(attributes, name) for name in ARC_NUMBERS},
+        allowed_modes=tuple(
+            _allowed_modes(data) if "modes" in data else None for data in attributes
+        ),
+        node_attributes=node_attributes,
+        arc_attributes=attributes,
+        attributes={
+            key: copy(value) if isinstance(value, _CONTAINERS) else value
+            for key, value in graph.graph.items()
+        },
+    )
+
+
+def number_faults(network: Network) -> list[tuple[str, Bools, str]]:
+    """For each arc number: its name, the arcs on which it is bad, and the remedy."""
+    faults = []
+    for name in ARC_NUMBERS:
+        values = getattr(network, name)
+        if name == "capacity":
+            absent = np.isnan(values) | (values == 0)
+            bad = (values < 0) | (absent & (network.alpha != 0))
+            faults.append((name, bad, "give a positive number, or alpha 0 for a constant time"))
+        else:
+            bad = ~(np.isfinite(values) & (values >= 0))
+            faults.append((name, bad, "give a finite number, zero or more"))
+    return faults
+
+
+def _describe(network: Network, name: str, arc: int) -> str:
+    given = network.arc_attributes[arc].get(name)
+    shown = "missing" if given is None else f'"{given}"' if isinstance(given, str) else given
+    return f"{network.describe_arc(arc)}: {name} is {shown}"
+
+
+def _directed_arcs(graph: nx.Graph) -> list[Arc]:
+    """List the arcs, each with a copy of its attributes that holds a unique `arc_id`."""
+    arcs: list[Arc] = [
+        (tail, head, data.copy())
+        for tail, neighbours in graph.adjacency()
+        for head, between in neighbours.items()
+        for data in (between.values() if graph.is_multigraph() else (between,))
+    ]
+    if not graph.is_directed():
+        order = {node: index for index, node in enumerate(graph)}
+        for tail, head, data in arcs:
+            if order[tail] > order[head] and not _is_blank(data.get("arc_id")):
+                data["arc_id"] = reverse_arc_id(data["arc_id"])
+    ids = [data.get("arc_id") for _, _, data in arcs]
+    blank = np.flatnonzero(pd.isna(objects(ids))).tolist()
+    if blank:
+        last = max((int(i) for i in ids if isinstance(i, int | np.integer)), default=0)
+        for arc, fresh in zip(blank, count(max(last, 0) + 1)):
+            ids[arc] = arcs[arc][2]["arc_id"] = fresh
+    _check_unique(ids)
+    if pd.api.types.infer_dtype(ids) == "integer":
+        return [arcs[arc] for arc in sorted(range(len(arcs)), key=ids.__getitem__)]
+    return arcs
+
+
+def _check_unique(ids: list[Any]) -> None:
+    try:
+        if len(set(ids)) == len(ids):
+            return
+    except TypeError:
+        raise InputError("an arc_id is a list or the like; give a number or a text") from None
+    repeated = [arc_id for arc_id, uses in Counter(ids).items() if uses > 1]
+    raise InputError(
+        f"several arcs have the arc_id {some(repeated, len(repeated))}; give each arc its own, "
+        "or leave arc_id out"
+    )
+
+
+def _numbers(attributes: tuple[dict[Any, Any], ...], name: str) -> Floats:
+    default = ARC_DEFAULTS.get(name, np.nan)
+    given = [data.get(name, default) for data in attributes]
+    try:
+        return np.fromiter(given, dtype=float, count=len(given))
+    except (TypeError, ValueError, OverflowError):
+        return np.array([_number_or_nan(value) for value in given])
+
+
+def _number_or_nan(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan
+
+
+def _is_blank(value: object) -> bool:
+    return value is None or value is pd.NA or (isinstance(value, float) and np.isnan(value))
+
+
+def _is_through(node: Hashable, value: object) -> bool:
+    if value is True or _is_blank(value):
+        return True
+    truth = _TRUTH.get(str(value).strip().lower().removesuffix(".0"))
+    if truth is None:
+        raise InputError(f"node {node}: through is {value!r}; give true or false")
+    return truth
+
+
+def _allowed_modes(data: dict[Any, Any]) -> frozenset[str] | None:
+    """Read an arc's `modes`. Blank opens it to all, and an empty collection closes it to all."""
+    given = data["modes"]
+    if _is_blank(given) or (isinstance(given, str) and not given.strip()):
+        return None
+    if isinstance(given, str):
+        given = re.split("[,;]", given)
+    elif not isinstance(given, Iterable):
+        raise InputError(
+            f'arc {data["arc_id"]}: modes is {given!r}; give mode names, such as ["car", "truck"]'
+        )
+    else:
+        data["modes"] = copy(given)
+    return frozenset(str(name).strip().casefold() for name in given)

@@ -1,0 +1,68 @@
+"""Matching the user's labels for nodes, zones and arcs across files."""
+
+import re
+from collections.abc import Collection, Hashable
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tepnet.model.arrays import Ints, Objects, objects
+
+_WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,30})(?:\.0*)?")
+
+
+def canonical(label: Any) -> Any:
+    """Give `1`, `1.0`, `"1"` and `" 1.0 "` one form. `"007"` stays as typed."""
+    if isinstance(label, str):
+        text = label.strip()
+        whole = _WHOLE_NUMBER.fullmatch(text)
+        return int(whole[1]) if whole else text
+    if isinstance(label, Integral) or (isinstance(label, Real) and float(label).is_integer()):
+        return int(label)  # type: ignore[arg-type]
+    return label
+
+
+def reverse_arc_id(arc_id: Hashable) -> Hashable:
+    """Name the opposite direction of a two-way road: 7 gives -7, and "A1" gives "A1-r"."""
+    return -int(arc_id) if isinstance(arc_id, int | np.integer) and arc_id > 0 else f"{arc_id}-r"
+
+
+def label_column(labels: Objects) -> Objects:
+    """Store labels as integers where they all are, so that tables sort and join as expected."""
+    if len(labels) and pd.api.types.infer_dtype(labels, skipna=False) == "integer":
+        try:
+            return labels.astype(np.int64)
+        except OverflowError:
+            pass
+    return labels
+
+
+class LabelIndex:
+    """Finds the position of a label: by the label itself, or else by its canonical form."""
+
+    def __init__(self, labels: Collection[Hashable]) -> None:
+        self._exact = {label: position for position, label in enumerate(labels)}
+
+    @cached_property
+    def _loose(self) -> dict[Hashable, int]:
+        loose: dict[Hashable, int] = {}
+        for label, position in self._exact.items():
+            key = canonical(label)
+            loose[key] = -1 if key in loose else position
+        return loose
+
+    def position(self, label: Hashable) -> int:
+        """Find one label; -1 means that it is unknown."""
+        position = self._exact.get(label)
+        return self._loose.get(canonical(label), -1) if position is None else position
+
+    def positions(self, labels: Any) -> Ints:
+        """Find a column of labels; -1 marks the unknown and the missing."""
+        if not isinstance(labels, np.ndarray | pd.Series | pd.Index):
+            labels = objects(labels)
+        codes, distinct = pd.factorize(labels)
+        found = [self.position(label) for label in distinct.tolist()]
+        return np.array([*found, -1], dtype=np.int32)[codes]  # type: ignore[no-any-return]

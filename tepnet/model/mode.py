@@ -1,0 +1,109 @@
+"""A mode: a class of travellers with its own demand and its own view of cost."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TypeAlias
+
+from tepnet.errors import InputError
+from tepnet.model.curves import Curve, as_curve, number
+from tepnet.model.demand import Demand, demand_column, demand_table
+from tepnet.model.response import Response
+
+CurveSetting: TypeAlias = float | Curve | Mapping[tuple[Hashable, Hashable], float | Curve]
+
+
+class Unset(float):
+    """A zero that the user did not choose, and that a network file's own weight may replace."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """Cars, trucks, or a value-of-time group. On route r it sees the cost (3.2):
+
+        toll paid         Λ = tariff(Σ toll) + surcharge
+        generalized time  T = Σ travel time + distance_to_time · Σ length + money_to_time(Λ)
+        cost              C = disutility(T)
+
+    Args:
+        name: What the result's columns and the arcs' `modes` call it.
+        demand: A DataFrame with `origin`, `destination` and `demand`, or a dict
+            `{(origin, destination): trips}`.
+        response: `ExponentialDemand` or `LinearDemand`; `None` fixes the demand.
+        disutility: A curve that rises strictly from zero.
+        tariff: The toll paid for a given sum of arc tolls.
+        money_to_time: The time that a toll is worth. Needed wherever there are tolls, unless
+            the network file gives it.
+        distance_to_time: The time that a unit of length is worth. Left out, it is the network
+            file's weight, or else zero.
+        pce: The road space of one vehicle, in passenger cars.
+
+    A curve is a number c (for c·x), a `Polynomial`, a `Cap` or a `Piecewise`, or a dict from
+    `(origin, destination)` to one of those.
+    """
+
+    name: str
+    demand: Demand = field(repr=False)
+    _: KW_ONLY
+    response: Response | None = None
+    disutility: CurveSetting = 1
+    tariff: CurveSetting = 1
+    money_to_time: CurveSetting | None = None
+    distance_to_time: float = Unset(0)  # noqa: RUF009
+    pce: float = 1
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError('a mode needs a name first, as in Mode("car", trips)')
+        owner = f'mode "{self.name}"'
+        table = demand_table(self.demand, owner)
+        object.__setattr__(self, "demand", table)
+        number(self.pce, f"{owner}: pce", positive=True)
+        number(self.distance_to_time, f"{owner}: distance_to_time")
+        if self.response is not None and not isinstance(self.response, Response):
+            raise InputError(
+                f"{owner}: response is {self.response!r}; give ExponentialDemand(b), "
+                "LinearDemand(b), or None for fixed demand"
+            )
+        if self.response is not None and isinstance(self.response.b, str):
+            demand_column(table, self.response.b, owner)
+        self._check_curves("disutility", owner)
+        self._check_curves("tariff", owner)
+        if self.money_to_time is not None:
+            self._check_curves("money_to_time", owner)
+
+    def _check_curves(self, setting: str, owner: str) -> None:
+        given = getattr(self, setting)
+        named = {f"{owner}: {setting}": given}
+        if isinstance(given, Mapping):
+            object.__setattr__(self, setting, dict(given))
+            for key in given:
+                if not isinstance(key, tuple) or len(key) != 2:
+                    raise InputError(
+                        f"{owner}: {setting} has the key {key!r}; use (origin, destination)"
+                    )
+            named = {f"{owner}: {setting} for {key!r}": value for key, value in given.items()}
+        for name, value in named.items():
+            curve = as_curve(value, name)
+            if setting == "disutility" and not curve.rises_from_zero:
+                raise InputError(
+                    f"{name} is {value!r}; give a curve that is zero at zero and strictly "
+                    "increasing"
+                )
+
+
+Modes: TypeAlias = "Demand | Mode | Sequence[Mode]"
+
+
+def as_modes(demand: Modes) -> tuple[Mode, ...]:
+    """Turn demand, a mode or a list of modes into modes. Bare demand is the mode `car`."""
+    if isinstance(demand, Mode):
+        return (demand,)
+    if not isinstance(demand, list | tuple):
+        return (Mode("car", demand),)
+    if not demand or not all(isinstance(mode, Mode) for mode in demand):
+        raise InputError("a list of modes must hold one or more Mode objects, and nothing else")
+    names = [mode.name.strip().casefold() for mode in demand]
+    for mode, name in zip(demand, names, strict=True):
+        if names.count(name) > 1:
+            raise InputError(f'two modes are named "{mode.name}"; give each its own name')
+    return tuple(demand)

@@ -1,0 +1,162 @@
+"""A road network as arrays: the form in which every solver sees the user's graph."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tepnet.model.arrays import Bools, Floats, Ints, Objects, objects, offsets_of
+from tepnet.model.labels import LabelIndex, label_column
+
+ARC_NUMBERS = ("free_flow_time", "capacity", "alpha", "beta", "length", "toll")
+ARC_DEFAULTS = {"alpha": 0.15, "beta": 4.0, "length": 0.0, "toll": 0.0}
+
+
+class Topology(NamedTuple):
+    """What a route search needs of a network, in a form that kernels take.
+
+    The arcs that leave node n are `out_arcs[out_start[n]:out_start[n + 1]]`; likewise `in_arcs`.
+    """
+
+    tail: Ints
+    head: Ints
+    through: Bools
+    out_start: Ints
+    out_arcs: Ints
+    in_start: Ints
+    in_arcs: Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A checked snapshot of a graph. Nodes and arcs are known by their positions.
+
+    `node_attributes`, `arc_attributes` and `attributes` are copies of the graph's own dicts,
+    with the user's columns, `geometry`, `crs` and `zones` (a dict from zone label to node).
+    """
+
+    nodes: Objects
+    through: Bools
+    arc_ids: Objects
+    tail: Ints
+    head: Ints
+    free_flow_time: Floats
+    capacity: Floats
+    alpha: Floats
+    beta: Floats
+    length: Floats
+    toll: Floats
+    allowed_modes: tuple[frozenset[str] | None, ...]
+    node_attributes: tuple[dict[Any, Any], ...]
+    arc_attributes: tuple[dict[Any, Any], ...]
+    attributes: dict[Any, Any]
+
+    @property
+    def node_count(self) -> int:
+        return len(self.nodes)
+
+    @property
+    def arc_count(self) -> int:
+        return len(self.arc_ids)
+
+    @property
+    def crs(self) -> Any:
+        return self.attributes.get("crs")
+
+    @cached_property
+    def node_index(self) -> LabelIndex:
+        return LabelIndex(self.nodes)
+
+    @cached_property
+    def arc_index(self) -> LabelIndex:
+        return LabelIndex(self.arc_ids)
+
+    @cached_property
+    def topology(self) -> Topology:
+        def star(ends: Ints) -> tuple[Ints, Ints]:
+            start = offsets_of(np.bincount(ends, minlength=self.node_count))
+            return start.astype(np.int32), np.argsort(ends, kind="stable").astype(np.int32)
+
+        return Topology(self.tail, self.head, self.through, *star(self.tail), *star(self.head))
+
+    @cached_property
+    def coordinates(self) -> Floats:
+        """Each node's x and y, or NaN where it has none."""
+        axes = [objects([data.get(axis) for data in self.node_attributes]) for axis in "xy"]
+        return np.column_stack([pd.to_numeric(axis, errors="coerce") for axis in axes]).astype(
+            float
+        )
+
+    @cached_property
+    def _zones(self) -> tuple[LabelIndex, Ints]:
+        zones: Mapping[Hashable, Hashable] = self.attributes.get("zones") or {}
+        return LabelIndex(zones), np.append(self.node_index.positions(zones.values()), -1)
+
+    @cached_property
+    def zone_labels(self) -> Objects:
+        """What each node is called as the end of a trip: its zone's label, or else its own."""
+        labels = self.nodes.copy()
+        for zone, node in zip(self.attributes.get("zones") or {}, self._zones[1], strict=False):
+            if node >= 0:
+                labels[node] = zone
+        return labels
+
+    def zone_nodes(self, labels: Any) -> Ints:
+        """Find the nodes that trip ends name, as zones first and else as nodes; -1 if unknown."""
+        nodes = self.node_index.positions(labels)
+        if not self.attributes.get("zones"):
+            return nodes
+        index, zone_node = self._zones
+        zones = index.positions(labels)
+        return np.where(zones >= 0, zone_node[zones], nodes).astype(np.int32)
+
+    def open_to(self, mode: str) -> Bools:
+        """Mark the arcs that a mode may use."""
+        name = mode.strip().casefold()
+        return np.array([modes is None or name in modes for modes in self.allowed_modes], bool)
+
+    @cached_property
+    def congestible(self) -> Bools:
+        """Mark the arcs whose time depends on their flow."""
+        rising = (self.alpha > 0) & (self.beta > 0) & (self.free_flow_time > 0)
+        return rising & np.isfinite(self.capacity)  # type: ignore[no-any-return]
+
+    def _delay_factors(self, flows: Floats) -> Floats:
+        load = np.divide(flows, self.capacity, out=np.zeros(len(flows)), where=self.congestible)
+        return self.alpha * load**self.beta  # type: ignore[no-any-return]
+
+    def travel_times(self, flows: Floats) -> Floats:
+        """t = free_flow_time · (1 + alpha · (flow / capacity)^beta), for flows of zero or more."""
+        return self.free_flow_time * (1 + self._delay_factors(flows))
+
+    def beckmann(self, flows: Floats) -> float:
+        """The sum over arcs of the integral of travel time, from zero to the flow."""
+        mean_times = self.free_flow_time * (1 + self._delay_factors(flows) / (self.beta + 1))
+        return float((flows * mean_times).sum())
+
+    def describe_arc(self, arc: int) -> str:
+        """Name an arc in a message."""
+        ends = f"{self.nodes[self.tail[arc]]} → {self.nodes[self.head[arc]]}"
+        return f"arc {self.arc_ids[arc]} ({ends})"
+
+    def arc_table(self) -> pd.DataFrame:
+        """One row an arc: its id, its ends, its numbers, then the user's columns. No geometry."""
+        nodes = label_column(self.nodes)
+        table = pd.DataFrame(
+            {
+                "arc_id": label_column(self.arc_ids),
+                "from_node": nodes[self.tail],
+                "to_node": nodes[self.head],
+                **{name: getattr(self, name) for name in ARC_NUMBERS},
+            }
+        )
+        names = dict.fromkeys(name for data in self.arc_attributes for name in data)
+        others = {
+            name: pd.Series(objects([data.get(name) for data in self.arc_attributes]))
+            for name in names
+            if name not in table.columns and name != "geometry"
+        }
+        return pd.concat([table, pd.DataFrame(others).infer_objects()], axis=1)

@@ -1,0 +1,116 @@
+"""An equilibrium problem: a network, its modes, and their pairs, checked against each other."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from tepnet.errors import InputError
+from tepnet.model.arrays import Bools, Floats, Ints, sums
+from tepnet.model.curves import number
+from tepnet.model.mode import CurveSetting, Mode, Modes, Unset, as_modes
+from tepnet.model.network import Network
+from tepnet.model.pair_curves import PairCurves, pair_curves
+from tepnet.model.pairs import Pairs, pairs_of
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """What a solver is given. `intrazonal` and `unreachable` count each mode's trips left out."""
+
+    network: Network
+    modes: tuple[Mode, ...]
+    pairs: Pairs
+    intrazonal: Floats
+    unreachable: Floats
+
+    @classmethod
+    def build(cls, network: Network, demand: Modes) -> Self:
+        """Match demand to a network. Weights that a mode leaves out come from the network file."""
+        modes = tuple(_with_file_weights(mode, network) for mode in as_modes(demand))
+        found = [pairs_of(network, mode, position) for position, mode in enumerate(modes)]
+        pairs = Pairs.join([pairs for pairs, _ in found])
+        intrazonal = np.array([trips for _, trips in found])
+        return cls(network, modes, pairs, intrazonal, np.zeros(len(modes)))
+
+    def without(self, unreachable: Bools) -> Self:
+        """Leave out the pairs that no route connects, and count their trips."""
+        lost = self.pairs.take(unreachable)
+        trips = self.unreachable + sums(lost.mode, lost.trips, len(self.modes))
+        return replace(self, pairs=self.pairs.take(~unreachable), unreachable=trips)
+
+    @cached_property
+    def pce(self) -> Floats:
+        """Each mode's passenger car equivalent."""
+        return np.array([mode.pce for mode in self.modes], dtype=float)
+
+    @cached_property
+    def distance_to_time(self) -> Floats:
+        """Each mode's weight on length."""
+        return np.array([mode.distance_to_time for mode in self.modes], dtype=float)
+
+    @cached_property
+    def open_arcs(self) -> Bools:
+        """Modes × arcs: whether the mode may use the arc."""
+        return np.array([self.network.open_to(mode.name) for mode in self.modes])
+
+    @cached_property
+    def tariff(self) -> PairCurves:
+        return self._curves("tariff", [mode.tariff for mode in self.modes])
+
+    @cached_property
+    def disutility(self) -> PairCurves:
+        return self._curves("disutility", [mode.disutility for mode in self.modes])
+
+    @cached_property
+    def money_to_time(self) -> PairCurves:
+        """Each pair's curve. A mode may go without one only if it can pay no toll."""
+        pairs = self.pairs
+        for position, mode in enumerate(self.modes):
+            if mode.money_to_time is None:
+                own = np.flatnonzero(pairs.mode == position)
+                most = np.full(len(own), self.network.toll[self.open_arcs[position]].sum())
+                if self.tariff(most, own).any():
+                    raise missing_money_to_time(mode, "tolls")
+        return self._curves("money_to_time", [mode.money_to_time or 0 for mode in self.modes])
+
+    def _curves(self, name: str, settings: list[CurveSetting]) -> PairCurves:
+        owned = list(zip(self.modes, settings, strict=True))
+        return pair_curves(self.network, self.pairs, owned, name)
+
+    def tolls_paid(self, pairs: Ints, tolls: Floats, surcharges: Floats) -> Floats:
+        """Λ of routes, from their pairs, their sums of arc tolls and their surcharges."""
+        return self.tariff(tolls, pairs) + surcharges
+
+    def constant_times(self, pairs: Ints, lengths: Floats, tolls_paid: Floats) -> Floats:
+        """The part of routes' generalized times (3.1) that does not depend on flow."""
+        weights = self.distance_to_time[self.pairs.mode[pairs]]
+        return weights * lengths + self.money_to_time(tolls_paid, pairs)  # type: ignore[no-any-return]
+
+    def demand_at(self, costs: Floats) -> Floats:
+        """D(u): each pair's demand, given each pair's least cost."""
+        demand = self.pairs.trips.copy()
+        for position, mode in enumerate(self.modes):
+            if mode.response is not None:
+                own = self.pairs.mode == position
+                demand[own] *= mode.response.share(self.pairs.sensitivity[own], costs[own])
+        return demand
+
+
+def missing_money_to_time(mode: Mode, charges: str) -> InputError:
+    """The error for a mode that meets charges, and has no way to weigh them against time."""
+    return InputError(
+        f'mode "{mode.name}" pays {charges} but has no money_to_time; give the time that one unit '
+        "of money is worth (money_to_time in the Mode or the scenario file, or --money-to-time), "
+        "or 0 to ignore money"
+    )
+
+
+def _with_file_weights(mode: Mode, network: Network) -> Mode:
+    weights = {}
+    for name in ("money_to_time", "distance_to_time"):
+        own, given = getattr(mode, name), network.attributes.get(name)
+        if given is not None and (own is None or isinstance(own, Unset)):
+            weights[name] = number(given, f"the network's {name}")
+    return replace(mode, **weights) if weights else mode  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Route sets, their generators, and the search for least-cost routes."""

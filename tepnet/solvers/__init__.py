@@ -1,0 +1,1 @@
+"""The equilibrium solvers behind `solve`, and the complementarity formulations."""

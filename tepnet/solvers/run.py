@@ -1,0 +1,60 @@
+"""The limits of one solve, and the record of its progress."""
+
+import math
+from collections.abc import Callable
+from numbers import Integral
+from time import perf_counter
+
+from tepnet.errors import InputError
+from tepnet.model.curves import number
+from tepnet.model.result import Progress
+
+Callback = Callable[[Progress], object]
+
+
+class Run:
+    """Tells a solver when to stop. The clock starts when this is made."""
+
+    def __init__(
+        self, gap: float, max_iterations: int, time_limit: float | None, callback: Callback | None
+    ) -> None:
+        if not isinstance(max_iterations, Integral) or max_iterations < 0:
+            raise InputError(
+                f"max_iterations is {max_iterations!r}; give a whole number, 0 or more"
+            )
+        if callback is not None and not callable(callback):
+            raise InputError(f"callback is {callback!r}; give a function of one argument")
+        unlimited = time_limit is None or time_limit == math.inf
+        self.gap = number(gap, "gap")
+        self.max_iterations = int(max_iterations)
+        self.time_limit = math.inf if unlimited else number(time_limit, "time_limit")
+        self.progress: list[Progress] = []
+        self.stop_reason = "the solver could make no more progress"
+        self._callback = callback
+        self._started = perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self._started
+
+    @property
+    def out_of_time(self) -> bool:
+        return self.seconds >= self.time_limit
+
+    def record(self, gap: float, routes: int) -> bool:
+        """Note the state after an iteration (the first is number 0), and say whether to stop."""
+        state = Progress(len(self.progress), gap, routes, self.seconds)
+        self.progress.append(state)
+        try:
+            cancelled = self._callback is not None and self._callback(state) is True
+        except StopIteration:
+            cancelled = True
+        if cancelled:
+            self.stop_reason = "the callback stopped it"
+        elif state.iteration >= self.max_iterations:
+            self.stop_reason = f"it reached max_iterations ({self.max_iterations}); raise that"
+        elif self.out_of_time:
+            self.stop_reason = f"it reached time_limit ({self.time_limit:g} s); raise that"
+        else:
+            return gap <= self.gap
+        return True

@@ -1,0 +1,74 @@
+"""The one entry point to the equilibrium solvers."""
+
+import warnings
+
+import networkx as nx
+
+from tepnet.compiled import Workers
+from tepnet.errors import ConvergenceWarning, InputError, suggestion
+from tepnet.model.graph import network_of
+from tepnet.model.mode import Modes
+from tepnet.model.problem import Problem
+from tepnet.model.result import Result
+from tepnet.routes.binding import bind
+from tepnet.routes.reach import reachable_part
+from tepnet.routes.route_set import RouteSet
+from tepnet.solvers.gradient_projection import gradient_projection
+from tepnet.solvers.run import Callback, Run
+
+METHODS = ("auto", "gradient-projection", "newton")
+
+
+def solve(
+    graph: nx.Graph,
+    demand: Modes,
+    *,
+    routes: RouteSet | None = None,
+    gap: float = 1e-8,
+    method: str = "auto",
+    max_iterations: int = 1000,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    start: Result | None = None,
+    unreachable: str = "raise",
+    callback: Callback | None = None,
+) -> Result:
+    """Find the traffic equilibrium: only least-cost routes carry flow, and demand is met.
+
+    Args:
+        graph: Any NetworkX graph whose edges have `free_flow_time` and `capacity`.
+        demand: A demand table or dict, a `Mode`, or a list of modes.
+        routes: The routes that may be used. By default all may, and are generated as needed.
+        gap: The relative gap at which to stop.
+        method: `"gradient-projection"`, `"newton"`, or `"auto"` to choose.
+        max_iterations: The most iterations to make.
+        time_limit: The seconds after which to stop, at the end of the step under way.
+        threads: How many threads to use; by default, one per core. The result is the same.
+        start: An earlier result to start from. Its network, modes and demand may differ.
+        unreachable: `"raise"` refuses trips that no route serves, and `"skip"` leaves them out
+            and counts them in `Result.trips`.
+        callback: Called after each iteration with its `iteration`, `gap`, `routes` and
+            `seconds`. It stops the solve by returning True or raising `StopIteration`.
+
+    Raises:
+        InputError: For any bad input.
+
+    Warns:
+        ConvergenceWarning: If the solve stops above `gap`.
+    """
+    run = Run(gap, max_iterations, time_limit, callback)
+    if method not in METHODS:
+        raise InputError(f"method is {method!r}; {suggestion(method, METHODS)}")
+    if start is not None and not isinstance(start, Result):
+        raise InputError(f"start is a {type(start).__name__}; give the result of an earlier solve")
+    with Workers(threads) as workers:
+        problem = reachable_part(Problem.build(network_of(graph), demand), unreachable)
+        listed = None if routes is None else bind(routes, problem)
+        result = gradient_projection(problem, listed, start, run, workers)
+    if not result.converged:
+        warnings.warn(
+            f"not converged: the gap is {result.gap:.3g}, not {run.gap:g}, as {run.stop_reason}",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return result
