@@ -48,7 +48,7 @@ class Mode:
     disutility: CurveSetting = 1
     tariff: CurveSetting = 1
     money_to_time: CurveSetting | None = None
-    distance_to_time: float = Unset(0)  # noqa: RUF009
+    distance_to_time: float = Unset(0)
     pce: float = 1
 
     def __post_init__(self) -> None:

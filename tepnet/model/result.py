@@ -86,7 +86,7 @@ class Result:
 
     @property
     def trips(self) -> dict[str, float]:
-        """The trips `assigned`, `intrazonal`, `unreachable` and `suppressed`: all that were read."""
+        """The trips `assigned`, `intrazonal`, `unreachable` and `suppressed`: all of them."""
         problem, demand = self._problem, self._assignment.demand
         return {
             "assigned": float(demand.sum()),

@@ -63,7 +63,7 @@ def _arcs_in(network: Network, route_set: RouteSet) -> Ints:
             position = int(faults.argmax())
             raise InputError(
                 f"route {np.searchsorted(offsets, position, side='right')} {fault} arc "
-                f"{route_set._arc_ids[route_set._arcs[position]]}; make the route set on this network"
+                f"{route_set._arc_ids[route_set._arcs[position]]}; make the set on this network"
             )
 
     refuse(arcs < 0, "takes the unknown")
