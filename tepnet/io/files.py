@@ -1,0 +1,188 @@
+"""Writing files whole or not at all, and never at the cost of a user's own.
+
+Everything is first written to a hidden staging folder on the same disk, and then moved into place.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeAlias
+
+from tepnet.errors import InputError, some
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Ledger: TypeAlias = dict[str, dict[str, str]]  # kind of output -> file name -> SHA-256
+
+_LEDGER = ".tepnet-files.json"
+_STAGING = ".tepnet-staging-"
+_PLAN = "plan.json"
+
+
+@contextmanager
+def whole_file(path: PathLike) -> Iterator[Path]:
+    """Yield a path to write to, which replaces `path` only if the block succeeds.
+
+    It has the name of `path`. Files written beside it, like a Shapefile's parts, move with it.
+    """
+    target = Path(path).expanduser()
+    with _writing(target):
+        if target.is_dir():
+            raise InputError(f"{target} is a folder; give the name of a file")
+        with _staging(target.parent, ".tepnet-file-") as stage:
+            yield stage / "new" / target.name
+            names = _names(stage / "new")
+            if len(names) == 1:
+                (stage / "new" / names[0]).replace(target.parent / names[0])
+            else:
+                _swap(stage, names, stale=[])
+
+
+@contextmanager
+def whole_folder(path: PathLike, kind: str, *, add: bool = False) -> Iterator[Path]:
+    """Yield an empty folder, whose files move into `path` together if the block succeeds.
+
+    They take the place of all the files that an earlier output of the same `kind` left there, or
+    with `add`, they join them. A hidden ledger tells those from the user's own files.
+
+    Raises:
+        InputError: If a file in the way is not one that tepnet wrote, or has been changed since.
+    """
+    folder = Path(path).expanduser()
+    with _writing(folder):
+        _refuse_file(folder)
+        recover(folder)
+        for abandoned in folder.glob(f"{_STAGING}*"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        with _staging(folder, _STAGING) as stage:
+            yield stage / "new"
+            names, ledger = _names(stage / "new"), _read_ledger(folder)
+            earlier = ledger.get(kind, {})
+            stale = [] if add else [name for name in earlier if name not in names]
+            _refuse_others(folder, [*names, *stale], earlier)
+            written = {name: _digest(stage / "new" / name) for name in names}
+            ledger[kind] = earlier | written if add else written
+            (stage / "new" / _LEDGER).write_text(json.dumps(ledger, indent=1), encoding="utf-8")
+            _swap(stage, [*names, _LEDGER], stale)
+
+
+def check_folder(path: PathLike, kind: str, names: Iterable[str]) -> None:
+    """Refuse, before a long computation, what `whole_folder` would refuse after it."""
+    folder = Path(path).expanduser()
+    with _writing(folder):
+        _refuse_file(folder)
+        recover(folder)
+        earlier = _read_ledger(folder).get(kind, {})
+        _refuse_others(folder, dict.fromkeys([*names, *earlier]), earlier)
+        with _staging(folder, _STAGING):
+            pass
+
+
+def recover(folder: Path) -> None:
+    """Put back the earlier files, if a process was killed in the instant of replacing them."""
+    for plan in folder.glob(f"{_STAGING}*/{_PLAN}"):
+        _undo(plan.parent)
+
+
+@contextmanager
+def _writing(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write {target}: {error.strerror or error}; choose another place, or close "
+            "any program that has the file open"
+        ) from error
+
+
+@contextmanager
+def _staging(folder: Path, prefix: str) -> Iterator[Path]:
+    """Make a staging folder in `folder`. Folders made for its sake stay only if they are used."""
+    missing = [place for place in (folder, *folder.parents) if not place.exists()]
+    stage = None
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=prefix, dir=folder))
+        (stage / "new").mkdir()
+        yield stage
+    finally:
+        if stage is not None and not (stage / _PLAN).exists():
+            shutil.rmtree(stage, ignore_errors=True)
+        for place in missing:
+            with suppress(OSError):
+                place.rmdir()
+
+
+def _swap(stage: Path, names: list[str], stale: list[str]) -> None:
+    """Move the old files out and the new ones in. While the plan exists, this can be undone."""
+    folder = stage.parent
+    (stage / "old").mkdir()
+    (stage / "draft").write_text(json.dumps(names), encoding="utf-8")
+    (stage / "draft").replace(stage / _PLAN)
+    try:
+        for name in [*names, *stale]:
+            if (folder / name).is_file():
+                (folder / name).replace(stage / "old" / name)
+        for name in names:
+            (stage / "new" / name).replace(folder / name)
+    except BaseException:
+        _undo(stage)
+        raise
+    (stage / _PLAN).unlink()
+
+
+def _undo(stage: Path) -> None:
+    folder = stage.parent
+    for name in filter(_is_plain, json.loads((stage / _PLAN).read_text(encoding="utf-8"))):
+        if not (stage / "new" / name).exists() and (folder / name).exists():
+            (folder / name).replace(stage / "new" / name)
+    for name in _names(stage / "old"):
+        (stage / "old" / name).replace(folder / name)
+    (stage / _PLAN).unlink()
+
+
+def _refuse_file(folder: Path) -> None:
+    for place in (folder, *folder.parents):
+        if place.exists() and not place.is_dir():
+            raise InputError(f"{place} is a file; give a folder to write to")
+
+
+def _refuse_others(folder: Path, names: Iterable[str], ours: dict[str, str]) -> None:
+    def is_ours(name: str) -> bool:
+        return name in ours and (folder / name).is_file() and _digest(folder / name) == ours[name]
+
+    others = [name for name in names if os.path.lexists(folder / name) and not is_ours(name)]
+    if others:
+        raise InputError(
+            f"{folder} already holds {some(others, len(others))}, which tepnet did not write, or "
+            "which changed since it did; write to another folder, or move what is in the way"
+        )
+
+
+def _read_ledger(folder: Path) -> Ledger:
+    """Read which files are tepnet's. Without a sound ledger, none is."""
+    try:
+        ledger = json.loads((folder / _LEDGER).read_text(encoding="utf-8"))
+        return {
+            kind: {name: digest for name, digest in files.items() if _is_plain(name)}
+            for kind, files in ledger.items()
+        }
+    except (FileNotFoundError, ValueError, AttributeError):
+        return {}
+
+
+def _is_plain(name: str) -> bool:
+    return name == Path(name).name and name not in ("", "..")
+
+
+def _names(folder: Path) -> list[str]:
+    return sorted(file.name for file in folder.iterdir())
+
+
+def _digest(file: Path) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
