@@ -12,6 +12,7 @@ from tepnet.model.arrays import Bools, Floats, Ints, sums
 from tepnet.model.demand import demand_column
 from tepnet.model.mode import Mode
 from tepnet.model.network import Network
+from tepnet.model.response import Response
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +67,7 @@ def pairs_of(network: Network, mode: Mode, position: int) -> tuple[Pairs, float]
             f"{owner}: {trips[lost].sum():,.6g} trips start or end in zones that the network "
             f"lacks: {some(unknown, len(unknown), most=10)}; add those nodes, or correct the demand"
         )
-    b = 0.0 if mode.response is None else mode.response.b
+    b = mode.response.b if isinstance(mode.response, Response) else 0.0
     sensitivity = demand_column(table, b, owner) if isinstance(b, str) else np.full(len(trips), b)
     pairs = Pairs(np.full(len(trips), position, np.int32), origin, destination, trips, sensitivity)
     intrazonal = origin == destination

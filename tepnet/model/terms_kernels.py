@@ -1,0 +1,65 @@
+"""Each pair's curves and demand, in the form that kernels evaluate."""
+
+import math
+from typing import NamedTuple
+
+from tepnet.compiled import inner
+from tepnet.model.arrays import Bools, Floats, Ints
+
+
+class Curves(NamedTuple):
+    """Curve c has the entries from `start[c]` to `start[c + 1]`.
+
+    They are corners, or for a polynomial, its coefficients in `y` from the highest power down.
+    """
+
+    start: Ints
+    polynomial: Bools
+    x: Floats
+    y: Floats
+    slope: Floats
+
+
+class Terms(NamedTuple):
+    """One record a pair (see `PAIR_TERMS`), and the curves that the records point to."""
+
+    pairs: Floats
+    curves: Curves
+
+
+@inner
+def evaluate(curves: Curves, curve: int, x: float) -> tuple[float, float]:
+    """A curve's value and slope."""
+    first, end = curves.start[curve], curves.start[curve + 1]
+    if curves.polynomial[curve]:
+        value = slope = 0.0
+        for entry in range(first, end):
+            value += curves.y[entry]
+            value, slope = value * x, slope * x + value
+        return value, slope
+    while first + 1 < end and curves.x[first + 1] <= x:
+        first += 1
+    return curves.y[first] + curves.slope[first] * (x - curves.x[first]), curves.slope[first]
+
+
+@inner
+def toll_time(terms: Terms, pair: int, tolls: float, surcharge: float) -> float:
+    """g(Λ) of (3.1): the time that a route's tolls and surcharge are worth."""
+    paid = evaluate(terms.curves, terms.pairs[pair]["tariff"], tolls)[0] + surcharge
+    return evaluate(terms.curves, terms.pairs[pair]["money_to_time"], paid)[0]
+
+
+@inner
+def demand_at(terms: Terms, pair: int, time: float) -> tuple[float, float]:
+    """D(U(v)) of (3.3), and the rate at which it falls as the generalized time v rises."""
+    record = terms.pairs[pair]
+    trips, sensitivity = record["trips"], record["sensitivity"]
+    if sensitivity == 0:
+        return trips, 0.0
+    cost, cost_slope = evaluate(terms.curves, record["disutility"], time)
+    if record["exponential"]:
+        demand = trips * math.exp(-sensitivity * cost)
+        return demand, demand * sensitivity * cost_slope
+    if sensitivity * cost >= 1:
+        return 0.0, 0.0
+    return trips * (1 - sensitivity * cost), trips * sensitivity * cost_slope

@@ -1,0 +1,183 @@
+"""Route generation with gradient projection: the fast path.
+
+It minimizes the convex program whose optimality system is the monotone problem (3.3). Each round:
+
+1. loads the route flows on the arcs;
+2. prices: finds each pair's least-cost route, which gives the exact gap and any new routes;
+3. pools the choices of all pairs into shifts, and equilibrates those.
+
+Steps 1 and 2 run block by block on all threads. Sums over blocks are taken in a fixed order, so
+the result does not depend on the number of threads.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tepnet.compiled import Workers
+from tepnet.model.arrays import Floats, sums
+from tepnet.model.assignment import (
+    Assignment,
+    RouteFlows,
+    Routes,
+    assigned_demand,
+    gap_ratio,
+    mode_revenue,
+)
+from tepnet.model.problem import Problem
+from tepnet.model.result import Result
+from tepnet.routes import pool as pools
+from tepnet.routes import pool_kernels
+from tepnet.routes.blocks import Block, Blocks
+from tepnet.routes.hierarchy import Hierarchy
+from tepnet.routes.least_cost import Search, StepSpace
+from tepnet.routes.pricing_kernels import time_routes
+from tepnet.solvers.balance_kernels import Market, set_flows
+from tepnet.solvers.equilibrate import arc_states, equilibrate
+from tepnet.solvers.measures import network_gap, objective
+from tepnet.solvers.run import Run
+from tepnet.solvers.shift_kernels import Survey, load_empty_pairs
+from tepnet.solvers.shifts import Choices
+from tepnet.solvers.warm_start import carried_over
+
+import os
+
+REDUCTION = float(os.environ.get("RED", 0.02))
+KEEP = float(os.environ.get("KEEP", 0))
+_PATIENCE = 100  # rounds with no better gap, after which rounding has the last word
+
+
+def gradient_projection(
+    problem: Problem, listed: Routes | None, start: Result | None, run: Run, workers: Workers
+) -> Result:
+    """Solve a problem whose pairs are all connected, over the listed routes or over all."""
+    solver = _Solver(problem, listed, workers)
+    solver.begin(start)
+    gap = best = np.inf
+    stale = 0
+    while True:
+        survey = solver.price(min(KEEP * gap, 0.01) if KEEP else 0.0)
+        gap = gap_ratio(survey.excess, survey.total)
+        best, stale = (gap, 0) if gap < best else (best, stale + 1)
+        if run.record(gap, survey.routes) or stale >= _PATIENCE:
+            return solver.result(gap, run)
+        solver.improve(max(REDUCTION * survey.excess, 0.2 * run.gap * survey.total), run)
+
+
+class _Solver:
+    def __init__(self, problem: Problem, listed: Routes | None, workers: Workers) -> None:
+        self.problem, self.listed, self.workers = problem, listed, workers
+        self.blocks = Blocks(problem)
+        self.search = Search(self.blocks, Hierarchy(problem.network)) if listed is None else None
+        self.choices = Choices(self.blocks, dropping=listed is None)
+        self.arcs = arc_states(problem.network)
+        self.mode_flows = np.zeros((len(problem.modes), problem.network.arc_count))
+        self._steps = StepSpace()
+
+    def begin(self, start: Result | None) -> None:
+        """Load the flows of an earlier result, and any other pair's demand on its best route."""
+        routes = self.listed
+        flows = np.zeros(0 if routes is None else len(routes))
+        if start is not None:
+            routes, flows = carried_over(start, self.problem, routes)
+        if routes is not None:
+            self.blocks.fill(routes, flows, self.workers)
+        self._load(lambda block: None)
+        if routes is None or not sums(routes.pair, flows, len(self.problem.pairs)).all():
+            price = self._pricer()
+
+            def assign(block: Block) -> None:
+                price(block)
+                load_empty_pairs(block.pool, block.terms, block.least)
+
+            self._load(assign)
+
+    def price(self, tolerance: float) -> Survey:
+        price = self._pricer()
+
+        def task(block: Block) -> Survey:
+            price(block)
+            return self.choices.survey(block, tolerance)
+
+        surveys = self.workers.map(task, self.blocks.blocks)
+        return Survey(*map(sum, zip(Survey(0.0, 0.0, 0, 0), *surveys, strict=True)))
+
+    def improve(self, target: float, run: Run) -> None:
+        shifts, members = self.choices.shifts(self.workers)
+        equilibrate(Market(shifts, members, self.arcs), self.blocks.terms, target, run)
+
+        def move(block: Block) -> None:
+            self.choices.share_out(block, shifts)
+            if self.listed is None:
+                block.repack_if_loose()
+
+        self._load(move)
+
+    def _pricer(self) -> Callable[[Block], None]:
+        times = self.arcs["time"].copy()
+        if self.search is not None:
+            return self.search.pricer(times, self.workers)
+        weights = self.blocks.weights(times)
+        return lambda block: time_routes(
+            block.pool, weights[block.mode].weight, self._steps.of(block.pool), block.least
+        )
+
+    def _load(self, change: Callable[[Block], None]) -> None:
+        """Change each block's route flows, and take the arcs' flows and times afresh from them."""
+
+        def task(block: Block) -> Floats:
+            change(block)
+            flows = np.zeros(len(self.arcs))
+            pool_kernels.load(block.pool, self._steps.of(block.pool), flows)
+            return flows
+
+        self.mode_flows.fill(0)
+        blocks = self.blocks.blocks
+        for block, flows in zip(blocks, self.workers.map(task, blocks), strict=True):
+            self.mode_flows[block.mode] += flows
+        set_flows(self.arcs, (self.problem.pce[:, None] * self.mode_flows).sum(axis=0))
+
+    def result(self, gap: float, run: Run) -> Result:
+        problem, travel_times = self.problem, self.arcs["time"].copy()
+        routes, flows, times = self._used_routes() if self.listed is None else self._on(self.listed)
+        state = RouteFlows(routes, flows, times, problem.disutility(times, routes.pair))
+        least = self.blocks.least_times()
+        assignment = Assignment(
+            self.mode_flows,
+            travel_times,
+            assigned_demand(problem, routes, flows),
+            least,
+            problem.disutility(least),
+            mode_revenue(problem, routes, flows),
+            state,
+        )
+        return Result(
+            converged=gap <= run.gap,
+            gap=gap,
+            network_gap=(
+                gap
+                if self.listed is None
+                else network_gap(problem, state, travel_times, self.workers)
+            ),
+            objective=objective(problem, state, self.mode_flows),
+            method="gradient-projection",
+            seconds=run.seconds,
+            _progress=tuple(run.progress),
+            _problem=problem,
+            _assignment=assignment,
+        )
+
+    def _used_routes(self) -> tuple[Routes, Floats, Floats]:
+        chosen = []
+        for block in self.blocks.blocks:
+            routes, pairs = pools.listed_routes(block.pool)
+            used = block.pool.routes["flow"][routes] > 0
+            chosen.append((routes[used], pairs[used]))
+        return self.blocks.export(chosen)
+
+    def _on(self, listed: Routes) -> tuple[Routes, Floats, Floats]:
+        flows, times = np.empty((2, len(listed)))
+        for block, (rows, _) in zip(self.blocks.blocks, self.blocks.split(listed), strict=True):
+            records = block.pool.routes[1 : len(rows) + 1]
+            flows[rows], times[rows] = records["flow"], records["time"]
+        return listed, flows, times

@@ -1,0 +1,73 @@
+"""Carrying the route flows of an earlier result over to another problem."""
+
+import numpy as np
+import pandas as pd
+
+from tepnet.model.arrays import Floats, Ints, sums
+from tepnet.model.assignment import Routes
+from tepnet.model.labels import LabelIndex
+from tepnet.model.problem import Problem
+from tepnet.model.result import Result
+from tepnet.model.route_tree import RouteTree
+
+
+def carried_over(start: Result, problem: Problem, listed: Routes | None) -> tuple[Routes, Floats]:
+    """Scale the earlier flows to the new trips, on the listed routes or else on their own.
+
+    Arcs, nodes and modes are matched by label; a lone mode matches a lone mode. A pair whose
+    routes are all gone gets no flow.
+    """
+    routes, shares = _still_valid(start, problem)
+    if listed is not None:
+        routes, shares = listed, _on_listed(problem, listed, routes, shares)
+    pairs = problem.pairs
+    # Elastic pairs keep the share of their trips that they made; fixed ones make them all.
+    made = sums(routes.pair, shares, len(pairs))
+    whole = np.where((pairs.sensitivity > 0) | (made == 0), 1.0, made)
+    return routes, shares / whole[routes.pair] * pairs.trips[routes.pair]
+
+
+def _on_listed(problem: Problem, listed: Routes, earlier: Routes, shares: Floats) -> Floats:
+    """Match routes by the sums of random whole numbers on their arcs, which floats hold exactly."""
+    marks = np.random.default_rng(0).integers(2**40, size=problem.network.arc_count).astype(float)
+    keys = np.concatenate([r.tree.total(marks) + 1j * r.pair for r in (listed, earlier)])
+    # Codes count up from zero in order of appearance, so the listed routes have the lowest.
+    codes = pd.factorize(keys)[0]
+    own, theirs = codes[: len(listed)], codes[len(listed) :]
+    return sums(theirs, shares, len(codes))[own] / np.bincount(own)[own]
+
+
+def _still_valid(start: Result, problem: Problem) -> tuple[Routes, Floats]:
+    """The earlier routes that the problem allows, and the share of its pair's trips on each."""
+    old, network, state = start._problem, problem.network, start._route_flows
+    nodes = network.node_index.positions(old.network.nodes)
+    arcs = network.arc_index.positions(old.network.arc_ids)
+    same_ends = (network.tail[arcs] == nodes[old.network.tail]) & (
+        network.head[arcs] == nodes[old.network.head]
+    )
+    origin, destination = nodes[old.pairs.origin], nodes[old.pairs.destination]
+    mode = _modes_in(problem, old)[old.pairs.mode]
+    pair = problem.pairs.find(mode, origin, destination)
+    pair[(mode < 0) | (origin < 0) | (destination < 0)] = -1
+
+    tree, old_pair = state.routes.tree, state.routes.pair
+    valid = (pair[old_pair] >= 0) & (state.flow > 0)
+    for position, open_arcs in enumerate(problem.open_arcs):
+        barred = (arcs < 0) | ~same_ends | ~open_arcs[arcs]
+        valid &= (mode[old_pair] != position) | (tree.total(barred.astype(float)) == 0)
+    if (new_centroids := old.network.through & ~network.through[nodes]).any():
+        departures = tree.total(new_centroids[old.network.tail].astype(float))
+        valid &= departures == new_centroids[old.pairs.origin[old_pair]]
+
+    old_pair = old_pair[valid]
+    if not np.array_equal(arcs, np.arange(len(arcs))):
+        tree = RouteTree(tree.parent, np.maximum(arcs, 0).astype(np.uint32)[tree.arc], tree.last)
+    routes = Routes(tree.take(valid), pair[old_pair], np.zeros(len(old_pair)))
+    return routes, state.flow[valid] / old.pairs.trips[old_pair]
+
+
+def _modes_in(problem: Problem, old: Problem) -> Ints:
+    if len(problem.modes) == len(old.modes) == 1:
+        return np.zeros(1, dtype=np.int32)
+    index = LabelIndex([mode.name for mode in problem.modes])
+    return index.positions([mode.name for mode in old.modes])

@@ -1,0 +1,102 @@
+"""Seeded small problems that mix every feature of the model, stated for tepnet and the validator."""
+
+import math
+import random
+from itertools import pairwise
+
+import networkx as nx
+import pandas as pd
+
+import tepnet as tn
+from tests.validator import all_routes
+
+
+def random_graph(rng):
+    graph = nx.MultiDiGraph()
+    nodes = range(rng.randint(4, 8))
+    graph.add_nodes_from((node, {"through": rng.random() > 0.15}) for node in nodes)
+    for arc_id in range(1, rng.randint(3 * len(nodes), 4 * len(nodes))):
+        arc = {
+            "arc_id": arc_id,
+            "free_flow_time": rng.choice([0, rng.randint(1, 4), *[rng.uniform(1, 10)] * 4]),
+            "capacity": rng.uniform(10, 80),
+            "alpha": rng.choice([0, 0.15, 0.15, 1]),
+            "beta": rng.choice([0, 0.3, 0.5, 1, 2, 4, 4, 4, 6.5]),
+            "length": rng.choice([0, rng.uniform(0, 5)]),
+            "toll": rng.choice([0, 0, rng.randint(1, 4), rng.uniform(0, 5)]),
+        }
+        if rng.random() < 0.15:
+            arc["modes"] = rng.sample(["car", "truck", "van"], rng.randint(0, 2))
+        graph.add_edge(rng.choice(nodes), rng.choice(nodes), **arc)
+    return graph
+
+
+def random_curve(rng, rising_from_zero):
+    """A curve for tepnet, and the same as a plain function."""
+    kind = rng.choice(["line", "polynomial", "points"] + ["cap"] * (not rising_from_zero))
+    if kind == "line":
+        slope = rng.choice([1, 0.5, 2] + [0] * (not rising_from_zero))
+        return slope, lambda x: slope * x
+    if kind == "polynomial":
+        terms = [rng.choice([0, 1, 1.5]), rng.uniform(0.001, 0.2), rng.choice([0, 0.002])]
+        return tn.Polynomial(terms), lambda x: sum(c * x ** (i + 1) for i, c in enumerate(terms))
+    if kind == "cap":
+        limit = rng.uniform(0, 6)
+        return tn.Cap(limit), lambda x: min(x, limit)
+    points = [(0, 0 if rising_from_zero else rng.choice([0, 0, 2]))]
+    for _ in range(rng.randint(1, 3)):
+        rise = rng.uniform(0.5, 6) if rising_from_zero else rng.choice([0, rng.uniform(0, 6)])
+        points.append((points[-1][0] + rng.uniform(0.5, 4), points[-1][1] + rise))
+
+    def through_points(x):
+        (x0, y0), (x1, y1) = next((p for p in pairwise(points) if x <= p[1][0]), points[-2:])
+        return y0 + (y1 - y0) * (x - x0) / (x1 - x0)
+
+    return tn.Piecewise(points), through_points
+
+
+def random_setting(rng, pairs, rising_from_zero=False):
+    if rng.random() < 0.25:
+        curves = {pair: random_curve(rng, rising_from_zero) for pair in pairs}
+        return {pair: curve for pair, (curve, _) in curves.items()}, lambda p, x: curves[p][1](x)
+    curve, function = random_curve(rng, rising_from_zero)
+    return curve, lambda _, x: function(x)
+
+
+def random_mode(rng, graph, name):
+    connected = [(o, d) for o in graph for d in graph if o != d and all_routes(graph, o, d, name)]
+    pairs = rng.sample(connected, min(len(connected), rng.randint(1, 8)))
+    trips = {pair: rng.uniform(1, 60) for pair in pairs}
+    b = {pair: rng.choice([0, 0.005, 0.02, 0.1]) for pair in pairs}
+    response, share = rng.choice(
+        [
+            (None, lambda *_: 1),
+            (None, lambda *_: 1),
+            (tn.ExponentialDemand(0.03), lambda _, u: math.exp(-0.03 * u)),
+            (tn.ExponentialDemand("b"), lambda p, u: math.exp(-b[p] * u)),
+            (tn.LinearDemand("b"), lambda p, u: max(0, 1 - b[p] * u)),
+        ]
+    )
+    curves = {
+        "tariff": random_setting(rng, pairs),
+        "money_to_time": random_setting(rng, pairs),
+        "disutility": random_setting(rng, pairs, rising_from_zero=True),
+    }
+    numbers = {"pce": rng.choice([1, 1, 0.5, 2.5]), "distance_to_time": rng.choice([0, 0, 0.3])}
+    table = pd.DataFrame(
+        [(*pair, trips[pair], b[pair]) for pair in pairs],
+        columns=["origin", "destination", "demand", "b"],
+    )
+    mode = tn.Mode(
+        name, table, response=response, **numbers, **{key: c[0] for key, c in curves.items()}
+    )
+    plain = {"name": name, "trips": trips, "share": share, **numbers}
+    return mode, plain | {key: curve[1] for key, curve in curves.items()}
+
+
+def random_problem(seed):
+    """A graph, its modes for tepnet, and its modes for the validator."""
+    rng = random.Random(seed)
+    graph = random_graph(rng)
+    both = [random_mode(rng, graph, name) for name in ["car", "truck", "van"][: rng.randint(1, 3)]]
+    return graph, [mode for mode, _ in both], [plain for _, plain in both]
