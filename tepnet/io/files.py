@@ -24,10 +24,11 @@ _PLAN = "plan.json"
 
 
 @contextmanager
-def whole_file(path: PathLike) -> Iterator[Path]:
+def whole_file(path: PathLike, *, parts: Iterable[str] = ()) -> Iterator[Path]:
     """Yield a path to write to, which replaces `path` only if the block succeeds.
 
     It has the name of `path`. Files written beside it, like a Shapefile's parts, move with it.
+    `parts` lists the suffixes of such files that must not outlive the file they belong to.
     """
     target = Path(path).expanduser()
     with _writing(target):
@@ -39,7 +40,7 @@ def whole_file(path: PathLike) -> Iterator[Path]:
             if len(names) == 1:
                 (stage / "new" / names[0]).replace(target.parent / names[0])
             else:
-                _swap(stage, names, stale=[])
+                _swap(stage, names, stale=[target.stem + suffix for suffix in parts])
 
 
 @contextmanager

@@ -1,0 +1,102 @@
+"""The commands, and what they all share: option groups, plain messages and exit codes."""
+
+import inspect
+import io
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import is_dataclass
+from functools import cache, wraps
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from tepnet import __version__
+from tepnet.cli.console import note
+from tepnet.errors import ConvergenceWarning, InputError, InputWarning
+
+BAD_INPUT = 2
+
+_COMMANDS = ("solve", "routes", "study", "sweep", "map", "check", "convert", "networks")
+
+
+def build_app() -> typer.Typer:
+    """Register the function `command` of each command's module."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_tepnet)
+    for name in _COMMANDS:
+        if find_spec(f"tepnet.cli.{name}"):
+            app.command(name)(_wrap(import_module(f"tepnet.cli.{name}").command))
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"tepnet {__version__}")
+        raise typer.Exit
+
+
+def _tepnet(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Traffic equilibrium with nonadditive route costs. Try: tepnet solve demo-city --out results
+
+    Exit codes: 0 done, 2 bad input, 3 not converged, 130 interrupted.
+    """
+
+
+def _wrap(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command, assigned=("__name__", "__doc__"))
+    def run(**values: Any) -> None:
+        from tepnet.compiled import on_compile
+
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # a label must not crash a legacy console
+                stream.reconfigure(errors="backslashreplace")
+        with warnings.catch_warnings(), on_compile(_once("Compiling; later runs will skip this.")):
+            for category in (InputWarning, ConvergenceWarning):
+                warnings.simplefilter("always", category)
+            say = cache(note)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            try:
+                _call(command, values)
+            except InputError as error:
+                note(f"error: {error}")
+                raise typer.Exit(BAD_INPUT) from None
+
+    parameters = list(_flat_parameters(command))
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _once(text: str) -> Callable[[], None]:
+    return cache(lambda: note(text))
+
+
+def _flat_parameters(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+    """List a command's parameters, with the fields of a dataclass in the place of that class."""
+    for parameter in inspect.signature(function, eval_str=True).parameters.values():
+        if is_dataclass(parameter.annotation):
+            yield from _flat_parameters(parameter.annotation)  # type: ignore[arg-type]
+        else:
+            yield parameter.replace(kind=parameter.KEYWORD_ONLY)
+
+
+def _call(function: Callable[..., Any], values: dict[str, Any]) -> Any:
+    """Call a command with the values of its flat parameters."""
+    arguments = {
+        name: _call(each.annotation, values) if is_dataclass(each.annotation) else values[name]  # type: ignore[arg-type]
+        for name, each in inspect.signature(function, eval_str=True).parameters.items()
+    }
+    return function(**arguments)

@@ -1,0 +1,58 @@
+"""Making Ctrl-C end the process promptly and quietly, whatever it is doing.
+
+A KeyboardInterrupt alone does not: Python holds it back while the compiler runs, drops it in the
+compiler's callbacks, and waits for busy threads before it exits.
+"""
+
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+INTERRUPTED = 130
+
+_SECONDS_TO_TIDY_UP = 1.0
+_SHOW_CURSOR = "\x1b[?25h"
+
+
+@contextmanager
+def prompt_interrupt() -> Iterator[None]:
+    """Swallow Ctrl-C and any error that follows from it. A moment later, end the process."""
+    pressed = threading.Event()
+
+    def on_signal(*_: object) -> None:
+        pressed.set()
+        sys.unraisablehook = lambda _: None
+        raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, on_signal)
+        receiver, sender = socket.socketpair()
+        sender.setblocking(False)
+        signal.set_wakeup_fd(sender.fileno())
+        threading.Thread(target=_watch, args=(receiver, sender), daemon=True).start()
+    try:
+        yield
+    except BaseException:
+        if not pressed.is_set():
+            raise
+    finally:
+        if pressed.is_set():
+            print("Interrupted.", file=sys.stderr)
+
+
+def _watch(receiver: socket.socket, sender: socket.socket) -> None:
+    with receiver, sender:
+        while receiver.recv(1)[0] != signal.SIGINT:
+            pass
+        time.sleep(_SECONDS_TO_TIDY_UP)
+        if multiprocessing := sys.modules.get("multiprocessing"):
+            for child in multiprocessing.active_children():
+                child.terminate()
+        if os.isatty(2):
+            os.write(2, f"{_SHOW_CURSOR}\n".encode())
+        os._exit(INTERRUPTED)

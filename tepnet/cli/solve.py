@@ -1,0 +1,129 @@
+"""`tepnet solve`."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tepnet.cli.console import status
+from tepnet.cli.solving import NOT_CONVERGED, SolveOptions
+from tepnet.cli.source import Source
+from tepnet.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from tepnet.model.result import Progress, Result
+    from tepnet.scenario import Scenario
+
+
+def command(
+    source: Source,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    options: SolveOptions,
+    method: Annotated[
+        str, typer.Option(metavar="M", help="auto, gradient-projection or newton.")
+    ] = "auto",
+    start: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Start from a result that was saved with its routes."),
+    ] = None,
+    save_routes: Annotated[
+        bool, typer.Option("--save-routes", help="Keep the routes, and write routes.csv.")
+    ] = False,
+    no_map: Annotated[bool, typer.Option("--no-map", help="Leave out flows.png.")] = False,
+) -> None:
+    """Find the equilibrium, and write its tables, a map and a GeoPackage to a folder."""
+    with status(f"Reading {source.name}"):
+        from tepnet.io import results
+        from tepnet.io.files import check_folder, whole_folder
+
+        started = perf_counter()
+        earlier = None if start is None else _read_start(start)
+        scenario = source.load()
+        read_seconds = perf_counter() - started
+    extras = {"routes.csv": save_routes, "flows.png": not no_map, "flows.gpkg": _placed(scenario)}
+    names = [*results.FILES, *(name for name, wanted in extras.items() if wanted)]
+    check_folder(out, results.KIND, names)
+
+    with status("Solving") as show:
+
+        def report(state: "Progress") -> None:
+            show(f"Iteration {state.iteration}: gap {state.gap:.1e}, {state.routes:,} routes")
+
+        result = scenario.solve(method=method, start=earlier, callback=report, **options.keywords())
+
+    with status(f"Writing {out}"), whole_folder(out, results.KIND) as folder:
+        results.fill_folder(result, folder, routes=save_routes, read_seconds=read_seconds)
+        for name, write in {"flows.gpkg": _write_layers, "flows.png": _write_map}.items():
+            if extras[name]:
+                _optional(write, result, folder / name)
+        written = sorted(file.name for file in folder.iterdir())
+    print(_summary(result))
+    print(f"Wrote {out}: {', '.join(written)}")
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _read_start(folder: Path) -> "Result":
+    from tepnet.io.results import read_result
+
+    earlier = read_result(folder)
+    if earlier._assignment.route_flows is None:
+        raise InputError(
+            f"{folder} was saved without its routes, which --start needs; solve it again with "
+            "--save-routes"
+        )
+    return earlier
+
+
+def _placed(scenario: "Scenario") -> bool:
+    graph = scenario.graph
+    return any(x is not None for _, x in graph.nodes(data="x")) or any(
+        shape is not None for _, _, shape in graph.edges(data="geometry")
+    )
+
+
+def _optional(write: Callable[["Result", Path], None], result: "Result", path: Path) -> None:
+    """A fault in the geometry costs the picture, but not the solve."""
+    try:
+        write(result, path)
+    except InputError as error:
+        if isinstance(error.__cause__, OSError):
+            raise
+        warnings.warn(f"{path.name} is left out: {error}", InputWarning, stacklevel=1)
+
+
+def _write_layers(result: "Result", path: Path) -> None:
+    from tepnet.io.flows import write_flows
+
+    write_flows(result, path)
+
+
+def _write_map(result: "Result", path: Path) -> None:
+    from tepnet.plotting.flows import plot_flows
+    from tepnet.plotting.saving import figure_bytes
+
+    path.write_bytes(figure_bytes(lambda ax: plot_flows(result, ax=ax), "png"))
+
+
+def _summary(result: "Result") -> str:
+    state = "Converged" if result.converged else "NOT CONVERGED"
+    shown = {kind: trips for kind, trips in result.trips.items() if trips or kind == "assigned"}
+    rows = {"Trips": ", ".join(f"{_amount(trips)} {kind}" for kind, trips in shown.items())}
+    rows["Total travel time"] = _amount(result.total_travel_time)
+    if result.revenue:
+        rows["Revenue"] = _amount(result.revenue)
+    rows["Objective"] = f"{result.objective:,.12g}"
+    if abs(result.network_gap - result.gap) > 1e-12:
+        rows["Gap over all routes"] = f"{result.network_gap:.1e}"
+    headline = (
+        f"{state}: gap {result.gap:.1e} at iteration {result.iterations}, "
+        f"in {result.seconds:.2f} s by {result.method}"
+    )
+    return "\n".join([headline, *(f"  {name:20}{text}" for name, text in rows.items())])
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1e5 else f"{value:,.6g}"

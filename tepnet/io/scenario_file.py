@@ -1,0 +1,212 @@
+"""The scenario file: its keys, their types, and messages for whatever else is found there."""
+
+import codecs
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from tepnet.errors import InputError, suggestion
+from tepnet.io.format_number import check_format
+from tepnet.model.curves import Cap, Piecewise, Polynomial
+from tepnet.model.response import ExponentialDemand, LinearDemand
+
+FORMAT = 1
+
+_CURVES = {"polynomial": Polynomial, "cap": Cap, "points": Piecewise}
+_RESPONSES = {"exponential": ExponentialDemand, "linear": LinearDemand}
+_WANTED = {
+    "string_type": "a text in quotes",
+    "float_type": "a number",
+    "dict_type": "a table, as in { key = value }",
+    "model_type": "a table",
+    "list_type": "each mode its own [[mode]] heading, with double brackets",
+}
+
+
+def _path(value: object, info: ValidationInfo) -> Path:
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise ValueError(f"{value!r} is no path; give one in quotes")
+    assert info.context is not None
+    return Path(info.context["folder"], Path(value).expanduser())
+
+
+def _path_or_table(value: object, info: ValidationInfo) -> object:
+    return value if isinstance(value, dict) else _path(value, info)
+
+
+def _one_of(kinds: Mapping[str, Callable[[Any], object]], wanted: str, value: object) -> object:
+    """Read a table of one key, which names the kind of thing to make."""
+    if not isinstance(value, dict) or len(value) != 1:
+        raise ValueError(f"found {value!r}; give {wanted}")
+    [(kind, argument)] = value.items()
+    if kind not in kinds:
+        raise ValueError(f'unknown key "{kind}"; {suggestion(kind, kinds)}')
+    return kinds[kind](argument)
+
+
+def _curve(value: object) -> object:
+    if type(value) in (int, float):
+        return value
+    wanted = "a number, { polynomial = [c1, c2] }, { cap = c } or { points = [[x, y], ...] }"
+    return _one_of(_CURVES, wanted, value)
+
+
+def _label(value: object) -> object:
+    if type(value) not in (int, str):
+        raise ValueError(f"found {value!r}; give a text in quotes, or a whole number")
+    return value
+
+
+def _response(value: object) -> object:
+    return _one_of(_RESPONSES, "{ exponential = b } or { linear = b }", value)
+
+
+FilePath = Annotated[Path, PlainValidator(_path)]
+Curve = Annotated[Any, PlainValidator(_curve)]
+Label = Annotated[Any, PlainValidator(_label)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: object) -> object:
+        if isinstance(given, str) and "path" in cls.model_fields:
+            return {"path": given}
+        faults = [
+            f'unknown key "{key}"; {suggestion(key.lower(), cls.model_fields)}'
+            for key in (given if isinstance(given, dict) else ())
+            if key not in cls.model_fields
+        ]
+        if faults:
+            raise ValueError("\n".join(faults))
+        return given
+
+    def options(self, *without: str) -> dict[str, Any]:
+        """The keys that the file gives, but for some, as keyword arguments."""
+        return {key: getattr(self, key) for key in self.model_fields_set.difference(without)}
+
+
+class _FileTable(_Table):
+    path: FilePath
+    columns: dict[str, str] | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+
+class NetworkTable(_FileTable):
+    """`[network]`: the arguments of `read_network`, and `water` for maps."""
+
+    nodes: FilePath | None = None
+    zones: FilePath | None = None
+    water: FilePath | None = None
+    crs: Label = None
+    layer: str | None = None
+    units: dict[str, str] | None = None
+    defaults: dict[str, float] | None = None
+    road_classes: Annotated[Any, PlainValidator(_path_or_table)] = None
+
+
+class DemandTable(_FileTable):
+    """A mode's `demand`: the arguments of `read_demand`."""
+
+    matrix: str | None = None
+    lookup: str | None = None
+    sheet: str | None = None
+
+
+class ModeTable(_Table):
+    """`[[mode]]`: the arguments of `Mode`."""
+
+    name: str
+    demand: DemandTable
+    response: Annotated[Any, PlainValidator(_response)] = None
+    disutility: Curve = None
+    tariff: Curve = None
+    money_to_time: Curve = None
+    distance_to_time: float | None = None
+    pce: float | None = None
+
+
+class ScenarioFile(_Table):
+    """The whole file. Its paths are already joined to its folder."""
+
+    format: int = FORMAT
+    description: str = ""
+    network: NetworkTable
+    mode: list[ModeTable] = Field(default_factory=list)
+    routes: FilePath | None = None
+
+
+def read_scenario_file(path: Path) -> ScenarioFile:
+    """Parse and check a scenario file, without opening the files that it names."""
+    given = _parse(path)
+    check_format(given.get("format", FORMAT), FORMAT, path)
+    _refuse_misplaced(given, path)
+    try:
+        return ScenarioFile.model_validate(given, context={"folder": path.parent})
+    except ValidationError as error:
+        faults = (
+            f"{', '.join([str(path), *_place(fault['loc'])])}: {line}"
+            for fault in error.errors()
+            for line in _describe(fault).splitlines()
+        )
+        raise InputError("\n".join(faults)) from None
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text; save it as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}; write key = value, with text in quotes and / in "
+            "paths"
+        ) from None
+
+
+def _refuse_misplaced(given: dict[str, Any], path: Path) -> None:
+    """TOML gives a key at the end of a file to the last table, which surprises most people."""
+    modes = given.get("mode")
+    for table in [given.get("network"), *(modes if isinstance(modes, list) else [])]:
+        for key in ("format", "description", "routes"):
+            if isinstance(table, dict) and key in table:
+                raise InputError(
+                    f'{path}: "{key}" stands under a heading; move it to the top, above [network]'
+                )
+
+
+def _place(location: tuple[int | str, ...]) -> list[str]:
+    match location:
+        case ("mode", int(position), *keys):
+            heading = [f"[[mode]] {position + 1}"]
+        case ("network", *keys):
+            heading = ["[network]"]
+        case _:
+            heading, keys = [], list(location)
+    return [*heading, ".".join(map(str, keys))] if keys else heading
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    if fault["type"] == "missing":
+        return "this is missing; add it"
+    return f"found {fault['input']!r}; give {_WANTED.get(fault['type'], 'a value of its type')}"
