@@ -1,0 +1,95 @@
+"""`tepnet map`: draw a stored result."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tepnet.errors import InputError
+
+_SUFFIXES = (".png", ".svg", ".pdf", ".html")
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that a solve wrote.")],
+    compare: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Another result. Draws the change from it to DIR."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A .png, .svg or .pdf file, or .html for a web map. "
+            "By default, flows.png or difference.png in DIR.",
+        ),
+    ] = None,
+    mode: Annotated[
+        str | None, typer.Option(help="Show one mode's vehicles, and not all modes in PCE.")
+    ] = None,
+    color: Annotated[
+        str | None, typer.Option(help="A column of arcs.csv, delay or time_ratio.")
+    ] = None,
+    title: Annotated[str | None, typer.Option(help="A heading for the map.")] = None,
+    connectors: Annotated[str, typer.Option(help="faint, hidden or shown.")] = "faint",
+    driving_side: Annotated[str, typer.Option(help="right or left.")] = "right",
+    basemap: Annotated[
+        bool, typer.Option("--basemap", help="Put OpenStreetMap under a web map.")
+    ] = False,
+) -> None:
+    """Draw a stored result, or the difference between two, without solving."""
+    from tepnet.io.files import whole_folder
+    from tepnet.io.results import read_result
+
+    target = out or folder / ("difference.png" if compare else "flows.png")
+    web = target.suffix.lower() == ".html"
+    if target.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"--out is {target}; end it in one of {', '.join(_SUFFIXES)}")
+    if basemap and not web:
+        raise InputError("--basemap is for web maps; give --out a name that ends in .html")
+    if compare and color:
+        raise InputError("--compare colours by the sign of the change; leave --color out")
+
+    results = [read_result(path) for path in (compare, folder) if path]
+    options: dict[str, Any] = {"mode": mode, "connectors": connectors, "driving_side": driving_side}
+    if color:
+        options["color"] = color
+    if compare and title is None:
+        title = f"Change from {compare.resolve().name} to {folder.resolve().name}"
+    write = _web(results, title, basemap, options) if web else _figure(results, title, options)
+    if target.resolve().parent == folder.resolve():
+        # It becomes part of the result, so that the next solve does not leave it out of date.
+        with whole_folder(folder, "result", add=True) as staging:
+            write(staging / target.name)
+    else:
+        write(target)
+    print(f"Wrote {target}")
+
+
+def _figure(
+    results: list[Any], title: str | None, options: dict[str, Any]
+) -> Callable[[Path], object]:
+    from tepnet.plotting.difference import plot_difference
+    from tepnet.plotting.flows import plot_flows
+    from tepnet.plotting.saving import save_figure
+    from tepnet.plotting.style import inert
+
+    plot: Callable[..., Any] = plot_flows if len(results) == 1 else plot_difference
+
+    def draw(ax: Any) -> None:
+        plot(*results, ax=ax, **options)
+        inert(ax.set_title(title or "", loc="left"))
+
+    return lambda path: save_figure(draw, path)
+
+
+def _web(
+    results: list[Any], title: str | None, basemap: bool, options: dict[str, Any]
+) -> Callable[[Path], object]:
+    from tepnet.plotting.web import web_map
+
+    before = results[0] if len(results) == 2 else None
+    return lambda path: web_map(
+        results[-1], path, before=before, title=title, basemap=basemap, **options
+    )

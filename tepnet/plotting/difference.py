@@ -1,0 +1,111 @@
+"""The difference map: where flow rose and fell between two results."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from tepnet.analysis.comparison import match_arcs
+from tepnet.io.results import check_result
+from tepnet.model.arrays import Floats, Ints
+from tepnet.model.result import Result
+from tepnet.plotting import measures
+from tepnet.plotting.flows import label_arcs
+from tepnet.plotting.layout import lay_out
+from tepnet.plotting.roads import Roads
+from tepnet.plotting.scales import Classes, Widths, round_down
+from tepnet.plotting.sheet import Sheet, measured_arcs
+from tepnet.plotting.style import BLUE, GREEN, INK, ORANGE, figure_text
+
+_KINDS = {"more": ORANGE, "less": BLUE, "arc added": GREEN, "arc closed": INK}
+
+
+def plot_difference(
+    before: Result,
+    after: Result,
+    *,
+    ax: Axes | None = None,
+    mode: str | None = None,
+    labels: str | bool = True,
+    connectors: str = "faint",
+    driving_side: str = "right",
+    diagram: bool | None = None,
+) -> Axes:
+    """Map the flow of `after` less that of `before`: width by the change, and colour by its sign.
+
+    Arcs are matched by id, and those that only one result has get colours of their own. The
+    other arguments are those of `plot_flows`.
+    """
+    change = Change(before, after)
+    layout = lay_out(change.roads, diagram, driving_side)
+    measured = measured_arcs(layout, connectors)
+    widths, classes = change.theme(mode)
+    sheet = Sheet(ax, layout)
+    sheet.theme(widths, classes, measured, connectors)
+    sheet.mark_tolls()
+    figures = [signed_text(value) for value in change.of(mode)] if layout.diagram else []
+    label_arcs(sheet, change.table, labels, figures, widths.values * measured)
+    return sheet.finish(measures.convergence_notes(before, after))
+
+
+def signed_text(value: float) -> str:
+    return ("+" if value > 0 else "−" if value < 0 else "") + figure_text(abs(value))
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """Two results over the arcs of `after`, followed by those that only `before` has."""
+
+    before: Result
+    after: Result
+
+    def __post_init__(self) -> None:
+        check_result(self.before)
+        check_result(self.after)
+
+    @cached_property
+    def _earlier(self) -> Ints:
+        return match_arcs(self.before._problem.network, self.after._problem.network)
+
+    @cached_property
+    def _closed(self) -> Ints:
+        return np.setdiff1d(np.arange(self.before._problem.network.arc_count), self._earlier)
+
+    @cached_property
+    def roads(self) -> Roads:
+        return Roads.of(self.after).joined(Roads.of(self.before), self._closed)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        tables = [self.after.arcs, self.before.arcs.iloc[self._closed]]
+        return pd.concat([table for table in tables if len(table)], ignore_index=True)
+
+    def flows(self, mode: str | None) -> tuple[Floats, Floats]:
+        """Each arc's flow before and after."""
+        measures.check_mode(mode, self.before, self.after)
+        old, new = (measures.mode_flows(result, mode) for result in (self.before, self.after))
+        return (
+            np.append(np.where(self._earlier >= 0, old[self._earlier], 0), old[self._closed]),
+            np.append(new, np.zeros(len(self._closed))),
+        )
+
+    def of(self, mode: str | None) -> Floats:
+        """Each arc's change in flow, without the solver's noise."""
+        old, new = self.flows(mode)
+        return np.where(np.abs(new - old) > 1e-6 * max(old.max(), new.max()), new - old, 0)
+
+    def theme(self, mode: str | None) -> tuple[Widths, Classes]:
+        change = self.of(mode)
+        kind = np.where(change > 0, 0, 1)
+        kind[np.flatnonzero(self._earlier < 0)] = 2
+        kind[len(self._earlier) :] = 3
+        sizes = np.abs(change)
+        least = round_down(sizes.max() / 100) if sizes.any() else 0
+        title = f"Change in flow ({measures.flow_unit(mode)})"
+        empty = f"under {figure_text(least)}" if ((sizes > 0) & (sizes < least)).any() else "none"
+        return (
+            Widths(title, sizes, ((sizes > 0) & (sizes >= least)) | (kind >= 2), empty),
+            Classes("", kind, list(_KINDS), list(_KINDS.values()), 2 if sizes.any() else 0),
+        )

@@ -1,0 +1,83 @@
+"""The bandwidth map: width by flow, and colour by any measure."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
+
+from tepnet.model.arrays import Floats
+from tepnet.model.result import Result
+from tepnet.plotting import measures
+from tepnet.plotting.layout import lay_out
+from tepnet.plotting.roads import Roads
+from tepnet.plotting.sheet import Sheet, measured_arcs
+from tepnet.plotting.style import figure_text
+
+_LABELLED_ARROWS = 50
+
+
+def plot_flows(
+    result: Result,
+    *,
+    ax: Axes | None = None,
+    mode: str | None = None,
+    color: str | None = None,
+    breaks: Sequence[float] | None = None,
+    cmap: str | Colormap | None = None,
+    labels: str | bool = True,
+    connectors: str = "faint",
+    driving_side: str = "right",
+    diagram: bool | None = None,
+) -> Axes:
+    """Map a result: each arc is a band as wide as its flow, on the driving side of its road.
+
+    Args:
+        result: What `solve` or `read_result` returned.
+        ax: The axes to draw on; by default, those of a new figure.
+        mode: Show this mode's vehicles. By default, all modes are shown in PCE.
+        color: A column of `result.arcs`, `"delay"` or `"time_ratio"`. The default is
+            `"vc_ratio"`, or `"time_ratio"` where every capacity is 1.
+        breaks: The limits between the classes of colour.
+        cmap: A matplotlib colormap, or its name.
+        labels: A column to write on the arcs, or False for none. By default a map gives the
+            busiest streets' `name`, and a diagram each arc's id and flow.
+        connectors: How the arcs of centroids are drawn: `"faint"`, `"hidden"` or `"shown"`.
+        driving_side: `"right"` or `"left"`.
+        diagram: Whether to draw labelled nodes and arrows. By default, small networks are.
+
+    Returns:
+        The axes, whose data coordinates are the network's own.
+    """
+    layout = lay_out(Roads.of(result), diagram, driving_side)
+    measured = measured_arcs(layout, connectors)
+    table = measures.arc_measures(result)
+    widths = measures.flow_widths(result, mode)
+    shown = measured & widths.full
+    color = measures.default_color(result) if color is None else color
+    classes = measures.color_classes(table, color, shown, breaks, cmap)
+
+    sheet = Sheet(ax, layout)
+    sheet.theme(widths, classes, measured, connectors)
+    sheet.mark_tolls()
+    flows = [figure_text(flow) for flow in widths.values * shown] if layout.diagram else []
+    label_arcs(sheet, table, labels, flows, widths.values * shown)
+    return sheet.finish(measures.convergence_notes(result))
+
+
+def label_arcs(
+    sheet: Sheet, table: pd.DataFrame, labels: str | bool, figures: list[str], weights: Floats
+) -> None:
+    """Write a column on the arcs. By default: ids and `figures` on a diagram, names on a map."""
+    if labels is True and sheet.layout.diagram:
+        if len(table) <= _LABELLED_ARROWS:
+            texts = [
+                f"{arc}: {figure}" if figure else str(arc)
+                for arc, figure in zip(table["arc_id"], figures, strict=True)
+            ]
+            sheet.label(texts, weights, names=False)
+    elif labels and (labels is not True or "name" in table):
+        values = measures.column(table, "name" if labels is True else labels, "labels")
+        texts = [figure_text(value) for value in values.tolist()]
+        names = labels != "arc_id" and not pd.api.types.is_numeric_dtype(values)
+        sheet.label(texts, weights, names=names)

@@ -1,0 +1,211 @@
+// Draws the data of web_data.py. Users' text enters the page only through textContent.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const { palette } = data;
+const HAIRLINE = 1;
+const REACH = 6; // how many pixels from a band the pointer still finds it
+
+function element(tag, text = "", ...children) {
+  const made = document.createElement(tag);
+  made.textContent = text;
+  made.append(...children);
+  return made;
+}
+
+const map = L.map("map", {
+  crs: data.geographic ? L.CRS.EPSG3857 : L.CRS.Simple,
+  renderer: L.canvas({ padding: 0.3 }),
+  zoomSnap: 0.25,
+  maxZoom: data.geographic ? 22 : 14,
+  minZoom: data.geographic ? 0 : -2,
+});
+map.attributionControl.setPrefix("Leaflet");
+if (data.geographic) L.control.scale({ imperial: false }).addTo(map);
+if (data.basemap) {
+  const { url, attribution } = data.basemap;
+  const tiles = L.tileLayer(url, { attribution, maxNativeZoom: 19, maxZoom: 22 }).addTo(map);
+  L.control.layers(null, { Basemap: tiles }, { collapsed: false }).addTo(map);
+}
+
+const roads = data.arcs
+  .map((_, arc) => ({ arc, line: data.points.slice(data.bounds[arc], data.bounds[arc + 1]) }))
+  .filter(({ arc, line }) => line.length && (data.measured[arc] || data.faint));
+const drawn = L.layerGroup();
+const outline = L.polyline([], { color: palette.ink, opacity: 0.45, interactive: false });
+const tooltip = L.tooltip({ className: "figures", opacity: 1, offset: [12, 0] });
+let bands = [];
+let hovered = null;
+
+// Move a line to its left by some pixels, as plotting/bands.py does.
+function shifted(pixels, shift) {
+  const normal = (from, to) => {
+    const length = from && to ? from.distanceTo(to) : 0;
+    return length ? L.point(to.y - from.y, from.x - to.x).divideBy(length) : L.point(0, 0);
+  };
+  return pixels.map((point, i) => {
+    const [a, b] = [normal(pixels[i - 1], point), normal(point, pixels[i + 1])];
+    return point.add(a.add(b).multiplyBy(shift / Math.max(1 + a.x * b.x + a.y * b.y, 0.8)));
+  });
+}
+
+const lengthOf = (pixels) =>
+  pixels.reduce((sum, point, i) => sum + (i ? point.distanceTo(pixels[i - 1]) : 0), 0);
+
+// Bands widen as the roads lengthen on the screen.
+function widestBand(lines) {
+  const lengths = Float64Array.from(lines.filter((_, i) => data.measured[roads[i].arc]), lengthOf);
+  return Math.min(Math.max(0.3 * lengths.sort()[lengths.length >> 1] || 0, 3.5), 16);
+}
+
+function draw() {
+  const widths = data.widths[byId("mode").selectedIndex];
+  const colors = widths.colors ?? data.colors[byId("measure").selectedIndex];
+  const lines = roads.map(({ line }) => L.LineUtil.simplify(line.map((p) => map.project(p)), 0.3));
+  const widest = widestBand(lines);
+  const hairline = widest > 4 ? HAIRLINE : HAIRLINE / 2;
+  const filled = new Map();
+  bands = roads.map(({ arc }, i) => {
+    const share = widths.shares[arc];
+    const width = Math.max(widest * share, hairline);
+    const inner = filled.get(data.lanes[arc]) ?? 0;
+    filled.set(data.lanes[arc], inner + width + hairline);
+    const pixels = shifted(lines[i], data.side * (inner + (width + hairline) / 2));
+    const plain = data.measured[arc] ? palette.unused : palette.faint;
+    const color = share < 0 ? plain : colors.colors[colors.index[arc]];
+    return { arc, share, width, color, pixels, centre: lines[i] };
+  });
+  bands.sort((a, b) => a.share - b.share);
+
+  point(null);
+  drawn.clearLayers();
+  // Leaflet is quickest with few layers, so bands that look alike share one.
+  const alike = new Map();
+  for (const band of bands) {
+    const key = `${Math.round(band.width * 4) / 4} ${band.color}`;
+    if (!alike.has(key)) alike.set(key, []);
+    alike.get(key).push(placesOf(band));
+  }
+  for (const [key, places] of alike) {
+    const [weight, color] = key.split(" ");
+    drawn.addLayer(new SmoothLine(places, { color, weight: Number(weight) }));
+  }
+  drawTolls(Math.min(widest / 3, 4));
+  drawLegend(widths, colors, widest);
+}
+
+const placesOf = (band) => band.pixels.map((pixel) => map.unproject(pixel));
+
+// Leaflet rounds points to whole pixels, which would make thin bands jagged and overlap.
+const SmoothLine = L.Polyline.extend({
+  options: { interactive: false, smoothFactor: 0, noClip: true },
+  _projectLatlngs(lines, rings, bounds) {
+    const origin = map.getPixelOrigin();
+    for (const line of lines) {
+      const ring = line.map((place) => map.project(place).subtract(origin));
+      ring.forEach((pixel) => bounds.extend(pixel));
+      rings.push(ring);
+    }
+  },
+});
+
+function drawTolls(radius) {
+  const tolled = new Set(data.tolled);
+  const look = { radius, color: palette.ink, weight: radius / 3, fillColor: "white" };
+  for (const { centre } of bands.filter(({ arc }) => tolled.has(arc))) {
+    const middle = L.LineUtil.polylineCenter(centre.map(({ x, y }) => [y, x]), L.CRS.Simple);
+    const place = map.unproject([middle.lng, middle.lat]);
+    drawn.addLayer(L.circleMarker(place, { ...look, fillOpacity: 1, interactive: false }));
+  }
+}
+
+function drawLegend(widths, colors, widest) {
+  const row = (label, color, height) => {
+    const swatch = element("i");
+    if (color) Object.assign(swatch.style, { background: color, height: `${height}px` });
+    return element("div", "", swatch, element("span", label));
+  };
+  const toll = row("tolled");
+  toll.className = "toll";
+  byId("legend").replaceChildren(
+    element("h2", widths.title),
+    ...widths.legend.map(([label, share]) => row(label, "#6b7280", Math.max(share * widest, 0.5))),
+    ...(widths.empty ? [row(widths.empty, palette.unused, HAIRLINE)] : []),
+    element("h2", colors.title),
+    ...colors.legend.map(([label, color]) => row(label, color, 9)),
+    ...(data.tolled.length ? [toll] : []),
+  );
+}
+
+// The band under the pointer, topmost first, or else the nearest. Leaflet's own test has a
+// tolerance that would let one direction of a road answer for the other.
+function bandAt(place) {
+  const pointer = map.project(place);
+  let [found, least] = [null, REACH];
+  for (const band of bands) {
+    for (let i = 1; i < band.pixels.length; i++) {
+      const apart = L.LineUtil.pointToSegmentDistance(pointer, band.pixels[i - 1], band.pixels[i]);
+      const outside = Math.max(apart - band.width / 2, 0);
+      if (outside <= least) [found, least] = [band, outside];
+    }
+  }
+  return found;
+}
+
+function figuresOf(arc) {
+  const rows = data.figures
+    .filter(([, values]) => values[arc] !== "")
+    .map(([title, values]) => element("div", "", element("span", title), element("span", values[arc])));
+  return element("section", "", element("b", data.names[arc]), element("b", data.arcs[arc]), ...rows);
+}
+
+function point(place) {
+  const band = place && bandAt(place);
+  if (!band) {
+    tooltip.remove();
+    outline.remove();
+  } else {
+    if (band !== hovered) {
+      tooltip.setContent(figuresOf(band.arc));
+      outline.setLatLngs(placesOf(band)).setStyle({ weight: band.width + 4 }).addTo(map);
+    }
+    tooltip.setLatLng(place).addTo(map);
+  }
+  hovered = band;
+}
+
+function offer(id, names, chosen) {
+  const select = byId(id);
+  select.append(...names.map((name) => element("option", name)));
+  select.selectedIndex = chosen;
+  select.parentElement.hidden = names.length < 2;
+  select.addEventListener("change", draw);
+}
+
+function start() {
+  map.fitBounds(data.points, { padding: [24, 24], animate: false });
+  const water = { color: palette.water, fillOpacity: 1, interactive: false };
+  if (!data.basemap) {
+    data.lakes.forEach((rings) => L.polygon(rings, { ...water, stroke: false }).addTo(map));
+    data.rivers.forEach((line) => L.polyline(line, water).addTo(map));
+  }
+  for (const [label, place] of data.nodes) {
+    const icon = L.divIcon({ html: element("span", label), className: "node", iconSize: [0, 0] });
+    L.marker(place, { icon, interactive: false, keyboard: false }).addTo(map);
+  }
+  drawn.addTo(map);
+  draw();
+  map.on("zoomend", draw);
+  map.on("mousemove click", (event) => point(event.latlng));
+  map.on("mouseout", () => point(null));
+}
+
+offer("mode", data.widths.map(({ name }) => name), data.mode);
+offer("measure", data.colors.map(({ title }) => title), 0);
+byId("notes").textContent = data.notes.join(" ");
+// A frame in a notebook may have no size until it is shown.
+new ResizeObserver(() => {
+  map.invalidateSize();
+  if (!map.hasLayer(drawn) && map.getSize().y > 0) start();
+}).observe(byId("map"));
