@@ -1,91 +1,105 @@
 """Fitting a route set to a problem."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
-from tepnet.errors import InputError, suggestion
-from tepnet.model.arrays import Bools, Ints, spans
+from tepnet.errors import InputError, InputWarning, some, suggestion
+from tepnet.model.arrays import Bools, Ints
 from tepnet.model.assignment import Routes
 from tepnet.model.network import Network
 from tepnet.model.pairs import describe_pairs
 from tepnet.model.problem import Problem, missing_money_to_time
 from tepnet.model.route_tree import RouteTree
-from tepnet.routes.route_set import RouteSet
+from tepnet.routes.route_set import RouteSet, checked
+from tepnet.routes.sequence_kernels import REPEATED_NODE
+from tepnet.routes.sequences import Sequences
+
+_EVERY_MODE, _OTHER_MODE = -1, -2
+_SYNONYMS = {"auto": "car", "car": "auto"}  # GMNS files say auto
 
 
 def bind(route_set: RouteSet, problem: Problem) -> Routes:
     """List the routes that the problem's pairs may use: by mode, then in the order of the set.
 
-    A route for every mode is left out for a mode to which one of its arcs is closed.
+    A route for every mode is left out for a mode to which one of its arcs is closed, and for a
+    mode that has its own row for the same route.
     """
-    if not isinstance(route_set, RouteSet):
-        raise InputError(
-            f"routes is a {type(route_set).__name__}; give a RouteSet, from enumerate_routes or "
-            "read_routes"
-        )
-    network, offsets = problem.network, route_set._offsets
-    arcs = _arcs_in(network, route_set)
-    origin, destination = network.tail[arcs[offsets[:-1]]], network.head[arcs[offsets[1:] - 1]]
+    sequences = _sequences_in(problem.network, checked(route_set))
+    origin, destination = sequences.ends(problem.network)
     owner = _owners(route_set, problem)
     chosen, pairs = [], []
     for position, mode in enumerate(problem.modes):
-        closed = _any_per_route(~problem.open_arcs[position][arcs], offsets)
-        if len(barred := np.flatnonzero(closed & (owner == position))):
+        closed, own = sequences.takes_any(~problem.open_arcs[position]), owner == position
+        if len(barred := np.flatnonzero(closed & own)):
             raise InputError(
-                f'route {barred[0] + 1} is for mode "{mode.name}" but takes an arc that is closed '
-                "to it; remove the route, or open the arc"
+                f'{_describe(route_set, barred[0])} is for mode "{mode.name}" but takes an arc '
+                "that is closed to it; remove the route, or open the arc"
             )
         pair = problem.pairs.find(position, origin, destination)
-        rows = np.flatnonzero((pair >= 0) & ~closed & ((owner == position) | (owner < 0)))
+        shared = _without_repeats(sequences, (owner == _EVERY_MODE) & ~closed, own)
+        rows = np.flatnonzero((pair >= 0) & (own | shared))
         if mode.money_to_time is None and route_set._surcharges[rows].any():
             raise missing_money_to_time(mode, "route surcharges")
         chosen.append(rows)
         pairs.append(pair[rows])
     rows, pair = np.concatenate(chosen), np.concatenate(pairs)
     _check_served(problem, pair)
-    bounds, members = spans(offsets, rows)
-    return Routes(
-        RouteTree.from_sequences(bounds, arcs[members]), pair, route_set._surcharges[rows]
+    listed = sequences.take(rows)
+    tree = RouteTree.from_sequences(listed.offsets, listed.arcs)
+    return Routes(tree, pair, route_set._surcharges[rows])
+
+
+def _describe(route_set: RouteSet, row: int) -> str:
+    return (
+        f"route {row + 1} of the set ({route_set._origins[row]} → {route_set._destinations[row]})"
     )
 
 
-def _any_per_route(marks: Bools, offsets: Ints) -> Bools:
-    return np.logical_or.reduceat(marks, offsets[:-1]) if len(marks) else marks
+def _without_repeats(sequences: Sequences, shared: Bools, own: Bools) -> Bools:
+    if not (shared.any() and own.any()):
+        return shared
+    prints = sequences.fingerprints()
+    return shared & ~np.isin(prints, prints[own])
 
 
-def _arcs_in(network: Network, route_set: RouteSet) -> Ints:
+def _sequences_in(network: Network, route_set: RouteSet) -> Sequences:
     """Find the set's arcs in a network, which may differ from the one that it was made on."""
-    offsets = route_set._offsets
-    arcs = network.arc_index.positions(route_set._arc_ids)[route_set._arcs]
-
-    def refuse(faults: Bools, fault: str) -> None:
-        if faults.any():
-            position = int(faults.argmax())
-            raise InputError(
-                f"route {np.searchsorted(offsets, position, side='right')} {fault} arc "
-                f"{route_set._arc_ids[route_set._arcs[position]]}; make the set on this network"
-            )
-
-    refuse(arcs < 0, "takes the unknown")
-    continues = np.ones(len(arcs), dtype=bool)
-    continues[offsets[:-1]] = False
-    refuse(continues & (network.tail[arcs] != np.roll(network.head[arcs], 1)), "is broken before")
-    refuse(continues & ~network.through[network.tail[arcs]], "passes through a centroid to")
-    return arcs
+    sequences = route_set._sequences.renumbered(network.arc_index.positions(route_set._arc_ids))
+    if len(slots := np.flatnonzero(sequences.arcs < 0)):
+        arc_id = route_set._arc_ids[route_set._sequences.arcs[slots[0]]]
+        fault = f"takes arc {arc_id}, which the network lacks"
+    else:
+        faults = sequences.faults(network)
+        if not len(slots := np.flatnonzero((faults > 0) & (faults != REPEATED_NODE))):
+            return sequences
+        fault = sequences.describe_fault(network, slots[0], faults[slots[0]])
+    route = _describe(route_set, int(sequences.route_at(slots[0])))
+    raise InputError(f"{route} {fault}; make the set on this network")
 
 
 def _owners(route_set: RouteSet, problem: Problem) -> Ints:
-    """The position of each route's mode; -1 is every mode."""
+    """The position of each route's mode."""
     codes, names = pd.factorize(route_set._modes)
-    known = [mode.name.strip().casefold() for mode in problem.modes]
-    owners = [
-        known.index(key) if (key := str(name).strip().casefold()) in known else len(known)
-        for name in names
-    ]
-    if len(names) and (codes >= 0).all() and min(owners) == len(known):
-        remedy = suggestion(names[0], [mode.name for mode in problem.modes])
-        raise InputError(f'the routes are for mode "{names[0]}", which is not solved; {remedy}')
-    return np.array([*owners, -1])[codes]  # type: ignore[no-any-return]
+    keys = [name.strip().casefold() for name in names]
+    known = {mode.name.strip().casefold(): place for place, mode in enumerate(problem.modes)}
+    known |= {
+        _SYNONYMS[name]: place
+        for name, place in known.items()
+        if name in _SYNONYMS and name not in keys and _SYNONYMS[name] not in known
+    }
+    if others := [name for name, key in zip(names, keys, strict=True) if key not in known]:
+        remedy = suggestion(others[0], [mode.name for mode in problem.modes])
+        listed = some((f'"{name}"' for name in others), len(others))
+        if len(others) == len(names) and (codes >= 0).all():
+            raise InputError(f"the routes are for mode {listed}, which is not solved; {remedy}")
+        warnings.warn(
+            f"the routes for mode {listed} were left out, as no mode that is solved has that name",
+            InputWarning,
+            stacklevel=4,
+        )
+    return np.array([*(known.get(key, _OTHER_MODE) for key in keys), _EVERY_MODE])[codes]  # type: ignore[no-any-return]
 
 
 def _check_served(problem: Problem, pair: Ints) -> None:

@@ -1,16 +1,19 @@
 """An explicit set of routes, with its incidence matrices."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
+from tepnet.errors import InputError, InputWarning
 from tepnet.model.arrays import Floats, Ints, Objects, objects
-from tepnet.model.labels import label_column
+from tepnet.model.labels import LabelIndex, label_column
 from tepnet.model.network import Network
+from tepnet.routes.sequences import Sequences
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -21,12 +24,11 @@ class RouteSet:
     """Routes as sequences of arc ids, each for one mode or for all, with a surcharge.
 
     Get one from `enumerate_routes` or `read_routes`. It refers to arcs by id, so it also serves
-    a changed copy of the graph.
+    a changed copy of the graph. It never changes, and holds no route twice for the same mode.
     """
 
     _arc_ids: Objects  # of the whole network
-    _offsets: Ints  # route r has the arcs _arcs[_offsets[r]:_offsets[r + 1]]
-    _arcs: Ints  # positions in _arc_ids
+    _sequences: Sequences  # of positions in _arc_ids
     _origins: Objects
     _destinations: Objects
     _modes: Objects  # a name, or None for every mode
@@ -36,47 +38,46 @@ class RouteSet:
     def _on(
         cls,
         network: Network,
-        offsets: Ints,
-        arcs: Ints,
+        sequences: Sequences,
         modes: Objects | None = None,
         surcharges: Floats | None = None,
     ) -> Self:
         """Make a set of valid routes, given by the positions of their arcs in a network."""
-        count = len(offsets) - 1
+        origins, destinations = sequences.ends(network)
         return cls(
             network.arc_ids,
-            offsets,
-            arcs,
-            network.zone_labels[network.tail[arcs[offsets[:-1]]]],
-            network.zone_labels[network.head[arcs[offsets[1:] - 1]]],
-            np.full(count, None, dtype=object) if modes is None else modes,
-            np.zeros(count) if surcharges is None else surcharges,
+            sequences,
+            network.zone_labels[origins],
+            network.zone_labels[destinations],
+            np.full(len(sequences), None, dtype=object) if modes is None else modes,
+            np.zeros(len(sequences)) if surcharges is None else surcharges,
         )
 
     def __len__(self) -> int:
-        return len(self._origins)
+        return len(self._sequences)
 
     def __repr__(self) -> str:
-        return f"<RouteSet: {len(self):,} routes for {len(self.pairs):,} pairs>"
+        return f"<RouteSet: {len(self):,} routes for {self._pair_count:,} pairs>"
 
     @property
     def arc_ids(self) -> pd.Index:
         """The labels of the rows of `arc_incidence`."""
-        return pd.Index(label_column(self._arc_ids), name="arc_id", tupleize_cols=False)
+        return pd.Index(label_column(self._arc_ids.copy()), name="arc_id", tupleize_cols=False)
 
     @property
     def pairs(self) -> pd.DataFrame:
         """The `origin` and `destination` of each column of `pair_incidence`."""
-        return self._ends().iloc[np.unique(self._pair, return_index=True)[1]].reset_index(drop=True)
+        return self._ends(np.unique(self._pair, return_index=True)[1])
 
     @property
     def arc_incidence(self) -> "sparse.csc_array":
         """Δ, arcs × routes: 1 where the route takes the arc."""
         from scipy import sparse
 
-        entries = np.ones(len(self._arcs)), self._arcs, self._offsets
+        routes = self._sequences
+        entries = np.ones(len(routes.arcs)), routes.arcs, routes.offsets
         matrix = sparse.csc_array(entries, shape=(len(self._arc_ids), len(self)), copy=True)
-        matrix.sum_duplicates()
+        matrix.sort_indices()
         return matrix
 
     @property
@@ -85,21 +86,95 @@ class RouteSet:
         from scipy import sparse
 
         entries = np.ones(len(self)), self._pair, np.arange(len(self) + 1)
-        shape = len(self), int(self._pair.max(initial=-1)) + 1
-        return sparse.csr_array(entries, shape=shape, copy=True)
+        return sparse.csr_array(entries, shape=(len(self), self._pair_count), copy=True)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a route: `origin`, `destination`, `arcs` (a tuple), `mode` and `surcharge`."""
-        ids = self._arc_ids[self._arcs].tolist()
-        arcs = objects([tuple(ids[start:end]) for start, end in pairwise(self._offsets.tolist())])
-        return self._ends().assign(arcs=arcs, mode=self._modes, surcharge=self._surcharges)
+        """One row a route: `origin`, `destination`, `arcs` (a tuple), `mode` and `surcharge`.
 
-    def _ends(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"origin": label_column(self._origins), "destination": label_column(self._destinations)}
+        The rows are in the order of the columns of `arc_incidence`. A missing mode is every mode.
+        """
+        ids = self._arc_ids[self._sequences.arcs].tolist()
+        bounds = pairwise(self._sequences.offsets.tolist())
+        return self._ends(slice(None)).assign(
+            arcs=objects([tuple(ids[start:end]) for start, end in bounds]),
+            mode=self._modes.copy(),
+            surcharge=self._surcharges.copy(),
         )
+
+    def union(self, *others: "RouteSet") -> Self:
+        """These routes, and then those of the others that are not among them. Also `a | b`.
+
+        A route that two sets list keeps the surcharge of the first, with a warning if they differ.
+        """
+        return reduce(lambda joined, other: joined._extended(checked(other)), others, self)
+
+    def __or__(self, other: "RouteSet") -> Self:
+        return self.union(other) if isinstance(other, RouteSet) else NotImplemented
+
+    def _extended(self, other: "RouteSet") -> Self:
+        positions = LabelIndex(self._arc_ids).positions(other._arc_ids)
+        new = positions < 0
+        positions[new] = len(self._arc_ids) + np.arange(new.sum())
+        both = type(self)(
+            np.concatenate([self._arc_ids, other._arc_ids[new]]),
+            Sequences.join([self._sequences, other._sequences.renumbered(positions)]),
+            np.concatenate([self._origins, other._origins]),
+            np.concatenate([self._destinations, other._destinations]),
+            np.concatenate([self._modes, other._modes]),
+            np.concatenate([self._surcharges, other._surcharges]),
+        )
+        rows, original = np.arange(len(both)), both._originals()
+        # A route that this set lists for every mode needs no further row for a single mode.
+        prints, general = both._sequences.fingerprints(), np.flatnonzero(pd.isna(self._modes))
+        cover = pd.Index(prints[general]).get_indexer(prints)
+        covered = (cover >= 0) & (original >= len(self))
+        original[covered] = general[cover[covered]]
+        if differing := int((both._surcharges != both._surcharges[original]).sum()):
+            warnings.warn(
+                f"{differing:,} route(s) are in both sets with different surcharges; "
+                "those of the first set were kept",
+                InputWarning,
+                stacklevel=2,
+            )
+        return both._take(rows[original == rows])
+
+    def _originals(self) -> Ints:
+        """For each route, the first with the same arcs and mode."""
+        modes, names = pd.factorize(self._modes)
+        folded = pd.factorize(objects([name.strip().casefold() for name in names]))[0]
+        routes = pd.factorize(self._sequences.fingerprints())[0]
+        codes = pd.factorize(routes * (len(names) + 1) + np.append(folded, len(names))[modes])[0]
+        return np.asarray(np.unique(codes, return_index=True)[1][codes])
+
+    def _take(self, rows: Ints) -> Self:
+        return replace(
+            self,
+            _sequences=self._sequences.take(rows),
+            _origins=self._origins[rows],
+            _destinations=self._destinations[rows],
+            _modes=self._modes[rows],
+            _surcharges=self._surcharges[rows],
+        )
+
+    def _ends(self, rows: Ints | slice) -> pd.DataFrame:
+        ends = {"origin": self._origins[rows], "destination": self._destinations[rows]}
+        return pd.DataFrame({name: label_column(labels) for name, labels in ends.items()})
 
     @cached_property
     def _pair(self) -> Ints:
         origin, destination = pd.factorize(self._origins)[0], pd.factorize(self._destinations)[0]
         return np.asarray(pd.factorize(origin * len(self) + destination)[0])
+
+    @property
+    def _pair_count(self) -> int:
+        return int(self._pair.max(initial=-1)) + 1
+
+
+def checked(routes: object) -> RouteSet:
+    """Refuse anything but a route set."""
+    if not isinstance(routes, RouteSet):
+        raise InputError(
+            f"routes is a {type(routes).__name__}; give a RouteSet, from enumerate_routes or "
+            "read_routes"
+        )
+    return routes

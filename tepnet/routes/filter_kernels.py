@@ -1,0 +1,99 @@
+"""The routes that a generator has found, and the filters that decide which of them are kept."""
+
+from typing import NamedTuple
+
+from tepnet.compiled import inner, kernel
+from tepnet.model.arrays import Bools, Floats, Ints
+
+_ROUNDING = 1 + 1e-12  # a route exactly at a limit passes, in whatever order it was summed
+
+
+class Rules(NamedTuple):
+    """What is wanted of each pair. A limit that is not set is infinite."""
+
+    k: int
+    max_detour: float
+    max_overlap: float
+    penalty: float
+    cancelled: Bools  # one flag, which another thread may set
+
+
+class Found(NamedTuple):
+    """Routes in the order found. Route r has the arcs `arcs[offsets[r]:offsets[r + 1]]`."""
+
+    offsets: Ints
+    arcs: Ints
+    cost: Floats
+    kept: Bools
+    marks: Bools  # scratch, per arc of the network
+
+
+@inner
+def detour_limit(rules: Rules, least: float) -> float:
+    """The most that a route may cost, where the pair's best costs `least`."""
+    return rules.max_detour if rules.max_detour > 1e300 else rules.max_detour * least * _ROUNDING
+
+
+@inner
+def total_weight(found: Found, weight: Floats, route: int) -> float:
+    total = 0.0
+    for slot in range(found.offsets[route], found.offsets[route + 1]):
+        total += weight[found.arcs[slot]]
+    return total
+
+
+@inner
+def passes(found: Found, weight: Floats, rules: Rules, first: int, route: int) -> bool:
+    """Test a route against those kept before it for its pair, of which `first` is the best."""
+    if found.cost[route] > detour_limit(rules, found.cost[first]):
+        return False
+    if rules.max_overlap >= 1:
+        return True
+    distinct, most = True, rules.max_overlap * found.cost[route] * _ROUNDING
+    _mark(found, route, True)
+    for other in range(first, route):
+        if found.kept[other] and _marked_weight(found, weight, other) > most:
+            distinct = False
+            break
+    _mark(found, route, False)
+    return distinct
+
+
+@inner
+def _mark(found: Found, route: int, value: bool) -> None:
+    for slot in range(found.offsets[route], found.offsets[route + 1]):
+        found.marks[found.arcs[slot]] = value
+
+
+@inner
+def _marked_weight(found: Found, weight: Floats, route: int) -> float:
+    total = 0.0
+    for slot in range(found.offsets[route], found.offsets[route + 1]):
+        if found.marks[found.arcs[slot]]:
+            total += weight[found.arcs[slot]]
+    return total
+
+
+@inner
+def is_repeat(found: Found, first: int, route: int) -> bool:
+    """Whether a route is the same as an earlier one, from `first` on."""
+    start, length = found.offsets[route], found.offsets[route + 1] - found.offsets[route]
+    for other in range(first, route):
+        begin = found.offsets[other]
+        if found.cost[other] == found.cost[route] and found.offsets[other + 1] - begin == length:
+            same = 0
+            while same < length and found.arcs[begin + same] == found.arcs[start + same]:
+                same += 1
+            if same == length:
+                return True
+    return False
+
+
+@kernel
+def apply_filters(found: Found, weight: Floats, rules: Rules, bounds: Ints) -> None:
+    """Filter listed routes. Those of pair w are `bounds[w]` to `bounds[w + 1]`, best first."""
+    for pair in range(len(bounds) - 1):
+        for route in range(bounds[pair], bounds[pair + 1]):
+            if rules.cancelled[0]:
+                return
+            found.kept[route] = passes(found, weight, rules, bounds[pair], route)
