@@ -24,28 +24,32 @@ STEP = 70  # metres between the points of a road
 QUAY = 230  # metres from the middle of the river to the roads along it
 OLD_TOWN = 1000  # its radius in metres; trucks stay out
 TOLL_PER_KM = 0.25
-CAR_TRIPS, TRUCK_TRIPS = 46_000, 2_600
-DISTRICTS = 44
+CAR_TRIPS, TRUCK_TRIPS = 47_000, 2_400
+DISTRICTS = 56
+EDGE = "Boundary Lane"
+ENDINGS = ["Street", "Lane", "Way", "Row", "Hill"]
 
 # Speed in km/h, and capacity in passenger cars an hour each way.
 CLASSES = {
-    "motorway": (90, 3600),
-    "arterial": (50, 1900),
-    "bridge": (45, 1700),
-    "avenue": (40, 1100),
-    "street": (28, 600),
+    "motorway": (100, 3400),
+    "highway": (70, 4000),
+    "arterial": (45, 2000),
+    "bridge": (45, 2000),
+    "avenue": (38, 1100),
+    "street": (32, 600),
     "connector": (20, 9000),
 }
-# Each radial's bearing in degrees from east, and how far out it meets the ring road.
+# Each radial's bearing in degrees from east; how far out it meets the ring road; and the size of
+# the country that it serves, in districts.
 RADIALS = {
-    "Market Road": (43, 4300),
-    "North Road": (86, 3500),
-    "Abbey Road": (124, 3700),
-    "West Road": (158, 4500),
-    "Mill Road": (222, 4100),
-    "South Road": (266, 3600),
-    "Foundry Road": (305, 3900),
-    "Harbour Road": (340, 4700),
+    "Market Road": (47, 3950, 5),
+    "North Road": (88, 3350, 3.5),
+    "Abbey Road": (126, 3750, 4.5),
+    "West Road": (160, 4250, 5.5),
+    "Mill Road": (221, 3900, 4),
+    "South Road": (262, 3350, 3),
+    "Foundry Road": (302, 3700, 5.5),
+    "Harbour Road": (343, 4350, 3.5),
 }
 NAMES = (
     "Alder Ash Beech Birch Cedar Elm Hazel Holly Larch Linden Maple Oak Rowan Willow Baker Brewer "
@@ -78,7 +82,7 @@ def spaced(points):
 
 def river_line():
     x = np.linspace(-7000, 7200, 200)
-    y = 0.16 * x + 430 * np.sin(x / 900 + 0.2) - 120
+    y = 0.15 * x + 400 * np.sin(x / 760 + 0.2) + 130 * np.sin(x / 1700 - 2)
     return shapely.LineString(np.column_stack([x, y]))
 
 
@@ -94,32 +98,29 @@ def main_roads(rng):
     """The roads that were there before the streets, cut where they meet."""
     around = np.linspace(0, 360, 361)
     turn = np.radians(around)
-    edge = 3350 + 520 * np.cos(2 * turn - 0.1) + 190 * np.sin(3 * turn) + 110 * np.sin(5 * turn + 1)
+    oval = 3250 + 470 * np.cos(2 * turn - 0.1)
+    edge = oval + 170 * np.cos(4 * turn - 2.9) + 80 * np.sin(7 * turn)
     town = shapely.Polygon(polar(around, edge))
-    valley = river_line().buffer(QUAY)
-    inner = shapely.LineString(polar(around, 1250 + 130 * np.cos(2 * turn - 0.5)))
-    middle = shapely.LineString(polar(around, 0.68 * edge + 90 * np.sin(4 * turn)))
+    valley = river_line().buffer(QUAY - 3)
+    boulevard = shapely.LineString(polar(around, 1200 + 130 * np.cos(2 * turn - 0.5)))
+    avenue = shapely.LineString(polar(around, 0.68 * oval + 70 * np.sin(3 * turn)))
+    radials = {}
+    for name, (bearing, ring, size) in RADIALS.items():
+        radius = np.linspace(1000, ring + 600 + 90 * size, 80)
+        bend = rng.uniform(-4, 4) * np.sin((radius - 1000) / rng.uniform(600, 900))
+        radials[name] = shapely.LineString(polar(bearing + bend, radius))
+    high_street = [radials[name] & boulevard for name in ("North Road", "South Road")]
     lines = [
-        ("Boundary Lane", "street", town.exterior - valley.buffer(-3)),
-        ("Park Avenue", "avenue", middle - valley.buffer(-3)),
-        ("Boulevard", "arterial", inner),
-        ("North Quay", "avenue", river_line().offset_curve(QUAY) & town.buffer(3)),
-        ("South Quay", "avenue", river_line().offset_curve(-QUAY) & town.buffer(3)),
-        ("High Street", "avenue", shapely.LineString([polar(86, 1200)[0], polar(266, 1200)[0]])),
+        (EDGE, "street", town.exterior - valley),
+        ("Park Avenue", "avenue", avenue - valley),
+        ("Boulevard", "arterial", boulevard),
+        ("North Quay", "avenue", river_line().offset_curve(QUAY) & town.buffer(9)),
+        ("South Quay", "avenue", river_line().offset_curve(-QUAY) & town.buffer(9)),
+        ("High Street", "avenue", shapely.LineString(high_street)),
+        *((name, "arterial", line) for name, line in radials.items()),
     ]
-    for name, (bearing, ring) in RADIALS.items():
-        radius = np.linspace(1100, ring + 1000, 80)
-        bend = rng.uniform(-5, 5) * np.sin((radius - 1100) / rng.uniform(700, 1100))
-        lines.append((name, "arterial", shapely.LineString(polar(bearing + bend, radius))))
-    lines[5] = (*lines[5][:2], high_street(lines, inner))
     pieces = shapely.get_parts(shapely.union_all([line for *_, line in lines], grid_size=0.01))
     return list(named(pieces, lines))
-
-
-def high_street(lines, boulevard):
-    """Join North Road to South Road through the old town."""
-    ends = [line & boulevard for name, _, line in lines if name in ("North Road", "South Road")]
-    return shapely.LineString(ends)
 
 
 def named(pieces, lines):
@@ -128,7 +129,7 @@ def named(pieces, lines):
     bridges = iter(["Abbey Bridge", "Old Bridge", "Harbour Bridge"])
     for piece in sorted(pieces, key=lambda piece: piece.centroid.x):
         points = points_of(piece)
-        if piece.length < 400 and min(uses[points[0]], uses[points[-1]]) == 1:
+        if piece.length < 380 and min(uses[points[0]], uses[points[-1]]) == 1:
             continue
         halfway = piece.interpolate(0.5, normalized=True)
         name, road_class, _ = min(lines, key=lambda line: line[2].distance(halfway))
@@ -142,7 +143,7 @@ def named(pieces, lines):
 def ring_road(roads):
     """A motorway that passes over the streets, and meets only the radials."""
     exits = []
-    for name, (_, radius) in RADIALS.items():
+    for name, (_, radius, _) in RADIALS.items():
         points = [point for road in roads if road.name == name for point in road.points]
         exits.append(min(points, key=lambda point: abs(np.hypot(*point) - radius)))
     exits.append(exits[0])
@@ -163,15 +164,15 @@ def best_cut(block, junctions, rng):
     corners = np.array(block, dtype=float)
     shape = shapely.Polygon(block)
     near = shapely.distance(shapely.points(corners), shapely.MultiPoint(sorted(junctions)))
-    tangent = np.roll(corners, -1, axis=0) - np.roll(corners, 1, axis=0)
-    tangent /= np.hypot(*tangent.T)[:, None]
+    ahead = np.roll(corners, -1, axis=0) - corners
+    ahead /= np.hypot(*ahead.T)[:, None]
     cuts = []
     for i, j in product(np.flatnonzero((near == 0) | (near > 170)), repeat=2):
         if 2 < j - i < len(block) - 2:
             across = corners[j] - corners[i]
             share = shapely.Polygon(corners[i : j + 1]).area / shape.area
-            skew = np.abs(tangent[[i, j]] @ across).sum() / np.hypot(*across)
-            score = np.hypot(*across) / shape.area**0.5 + 3 * abs(share - 0.5) + 0.6 * skew
+            skew = np.abs(ahead[[i - 1, i, j - 1, j]] @ across).sum() / np.hypot(*across)
+            score = np.hypot(*across) / shape.area**0.5 + 3 * abs(share - 0.5) + 0.55 * skew
             cuts.append((score - 0.2 * (near[[i, j]] == 0).sum() + rng.uniform(0, 0.1), i, j))
     inside = shape.buffer(1)
     fits = (cut for cut in sorted(cuts) if inside.covers(shapely.LineString(corners[[*cut[1:]]])))
@@ -182,13 +183,13 @@ def add_streets(roads, rng):
     """Cut the blocks down to size, smallest in the centre. Return the blocks that are left."""
     faces = shapely.polygonize([shapely.LineString(road.points) for road in roads]).geoms
     waiting = [points_of(face.exterior)[:-1] for face in faces if not face.intersects(river_line())]
-    names = [f"{a} {b}" for a, b in product(NAMES.split(), ["Street", "Lane", "Way", "Row"])]
+    names = [f"{a} {b}" for a, b in product(NAMES.split(), ENDINGS)]
     names = iter(rng.permutation(names).tolist())
     blocks = []
     while waiting:
         block = waiting.pop(0)
         shape = shapely.Polygon(block)
-        large = shape.area > 130_000 + 85 * np.hypot(*shape.centroid.coords[0])
+        large = shape.area > 140_000 + 75 * np.hypot(*shape.centroid.coords[0])
         cut = best_cut(block, junctions_of(roads), rng) if large else None
         if cut is None:
             blocks.append(block)
@@ -201,6 +202,18 @@ def add_streets(roads, rng):
         roads.append(Road(next(names), "street", [block[i], *between, block[j]]))
         waiting += [block[i : j + 1] + between[::-1], block[j:] + block[: i + 1] + between]
     return blocks
+
+
+def fray(roads, rng):
+    """Keep only parts of the road round the town, as lanes, so that the town has no hard edge."""
+    junctions = junctions_of(roads)
+    for road in roads:
+        if road.name != EDGE:
+            yield road
+            continue
+        for i, j in pairwise(k for k, point in enumerate(road.points) if point in junctions):
+            if j - i < 12 and rng.random() < 0.55:
+                yield road._replace(points=road.points[i : j + 1])
 
 
 def add_zones(roads, blocks):
@@ -229,14 +242,15 @@ def add_zones(roads, blocks):
 def arc_table(roads, node_ids):
     """Split the roads at the nodes, and give each part an arc in each direction."""
     rows = []
-    for name, road_class, points in roads:
-        speed, capacity = CLASSES[road_class]
+    for name, kind, points in roads:
         for i, j in pairwise(k for k, point in enumerate(points) if point in node_ids):
             for part in (points[i : j + 1], points[i : j + 1][::-1]):
                 line = shapely.LineString(np.round(part + CENTRE))
                 km = round(line.length / 1000, 3)
-                old = np.hypot(*np.mean(part, axis=0)) < OLD_TOWN and name != "Boulevard"
-                cars_only = name == "Old Bridge" or (old and road_class == "street")
+                radius = np.hypot(*np.mean(part, axis=0))
+                road_class = "highway" if name in RADIALS and radius > RADIALS[name][1] else kind
+                speed, capacity = CLASSES[road_class]
+                cars_only = name == "Old Bridge" or (kind == "street" and radius < OLD_TOWN)
                 rows.append(
                     {
                         "arc_id": len(rows) + 1,
@@ -277,12 +291,12 @@ def gravity(arcs, mode, leaving, arriving, decay, total):
 
 def demand_tables(arcs, zones, rng):
     """People drive from the suburbs to the centre and the harbour; trucks serve the harbour."""
-    outside = np.arange(len(zones)) >= DISTRICTS
+    country = np.array([0] * DISTRICTS + [size for *_, size in RADIALS.values()])
     centre = np.exp(-((np.hypot(*np.transpose(zones)) / 1300) ** 2))
     harbour = np.exp(-((np.hypot(*(zones - polar(335, 3200)).T) / 1100) ** 2))
-    homes = np.where(outside, 4.2, 1.1 - 0.6 * centre) * rng.uniform(0.7, 1.3, len(zones))
-    jobs = np.where(outside, 3.0, 0.5 + 2 * centre + 1.5 * harbour)
-    freight = np.where(outside, 4, 0.25 + 3 * harbour)
+    homes = np.where(country, 1.1 * country, 1.1 - 0.6 * centre) * rng.uniform(0.7, 1.3, len(zones))
+    jobs = np.where(country, 0.8 * country, 0.5 + 2 * centre + 1.5 * harbour)
+    freight = np.where(country, 1.2 * country, 0.25 + 3 * harbour)
     return {
         "car": gravity(arcs, "car", homes, jobs, 0.03, CAR_TRIPS),
         "truck": gravity(arcs, "truck", freight, freight, 0.01, TRUCK_TRIPS),
@@ -293,7 +307,7 @@ def main(folder):
     rng = np.random.default_rng(SEED)
     roads = main_roads(rng)
     blocks = add_streets(roads, rng)
-    roads += list(ring_road(roads))
+    roads = [*fray(roads, rng), *ring_road(roads)]
     zones = add_zones(roads, blocks)
     ends = {road.points[end] for road in roads for end in (0, -1)}
     node_ids = {zone: number for number, zone in enumerate(zones, 1)}
