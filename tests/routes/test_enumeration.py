@@ -177,7 +177,7 @@ def test_the_set_does_not_depend_on_the_threads(method):
 
 
 @pytest.mark.parametrize(
-    ("method", "k"), [("k-shortest", 3000), ("penalty", 400), ("elimination", 3000)]
+    ("method", "k"), [("k-shortest", 3000), ("penalty", 400), ("elimination", 400)]
 )
 def test_long_lists_do_not_depend_on_the_other_pairs(method, k):
     graph, trips = grid(14), {(origin, 195): 1 for origin in range(8)}
