@@ -3,7 +3,6 @@
 from itertools import pairwise
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-import numpy as np
 import pandas as pd
 
 from tepnet.model.result import Result
@@ -41,7 +40,7 @@ def style_table(result: Result, layer: str, geometry_column: str) -> pd.DataFram
 
 def _style(result: Result) -> Element:
     # Some networks have capacity 1 throughout, and the real one folded into alpha.
-    nominal = bool(np.all(result._problem.network.capacity == 1))
+    nominal = not (result._problem.network.capacity > 1).any()
     measure, name, breaks = _DELAY if nominal else _LOAD
     most = float(result._flows.max()) or 1.0
     width = f'({_THINNEST_MM} + {_WIDEST_MM} * "flow" / {most!r})'

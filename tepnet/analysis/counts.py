@@ -1,0 +1,122 @@
+"""Comparing flows with traffic counts."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from tepnet.errors import InputError, InputWarning, suggestion
+from tepnet.io.files import PathLike
+from tepnet.io.results import check_result
+from tepnet.io.table import Table, read_table
+from tepnet.model.arrays import Bools, Floats, Ints, objects
+from tepnet.model.network import Network
+from tepnet.model.result import Result
+
+Counts: TypeAlias = "PathLike | pd.DataFrame | pd.Series | Mapping[Hashable, float]"
+
+_ID = ("arc_id", "link_id")
+_FROM = ("from_node", "from_node_id", "a_node", "from")
+_TO = ("to_node", "to_node_id", "b_node", "to")
+_COUNT = ("count", "counts", "observed", "obs_volume", "volume")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CountComparison:
+    """How well flows fit counts.
+
+    Attributes:
+        arcs: One row a count: `arc_id`, `from_node`, `to_node`, `count`, `flow` (vehicles),
+            `difference` (flow − count) and `geh`.
+        rmse: The root mean square of the differences.
+        percent_rmse: That as a percentage of the mean count.
+        geh_under_5: The share of counts, from 0 to 1, whose GEH is below 5.
+    """
+
+    arcs: pd.DataFrame
+    rmse: float
+    percent_rmse: float
+    geh_under_5: float
+
+    def __repr__(self) -> str:
+        return (
+            f"<CountComparison: {len(self.arcs):,} counts, RMSE {self.rmse:,.4g} "
+            f"({self.percent_rmse:.1f}%), GEH under 5 on {self.geh_under_5:.0%}>"
+        )
+
+
+def compare_counts(result: Result, counts: Counts, *, mode: str | None = None) -> CountComparison:
+    """Compare the vehicles on arcs with counts. GEH is meant for the flows of one hour.
+
+    Args:
+        counts: A dict or a Series from arc id to count; or a DataFrame or a table file with
+            `count`, and `arc_id` or else `from_node` and `to_node`.
+        mode: The mode that was counted. By default, the vehicles of all modes.
+    """
+    check_result(result)
+    table = _table(counts)
+    column = table.require(*_COUNT)
+    counted = ~table.blank(column)
+    if not counted.any():
+        raise InputError(f"{table.name} has no counts; give at least one")
+    if not counted.all():
+        warnings.warn(table.fault(column, ~counted, "those rows are left out"), InputWarning, 2)
+    count = table.amounts(column, default=0.0)[counted]
+    arcs = _counted_arcs(result._problem.network, table, counted)[counted]
+    flow = _vehicles(result, mode)[arcs]
+
+    rows = result._arcs[["arc_id", "from_node", "to_node"]].iloc[arcs].reset_index(drop=True)
+    rows = rows.assign(count=count, flow=flow, difference=flow - count, geh=geh(flow, count))
+    rmse = float(np.sqrt(np.mean((flow - count) ** 2)))
+    percent = 100 * rmse / float(count.mean()) if count.any() else np.nan
+    return CountComparison(rows, rmse, percent, float((rows["geh"] < 5).mean()))
+
+
+def geh(first: Floats, second: Floats) -> Floats:
+    """√(2 (a − b)² / (a + b)) for each two flows, and zero where both are."""
+    total = first + second
+    return np.sqrt(2 * (first - second) ** 2 / np.where(total > 0, total, 1))
+
+
+def _table(counts: Counts) -> Table:
+    if isinstance(counts, Mapping | pd.Series):
+        items = list(counts.items())
+        ids, values = (objects([item[part] for item in items]) for part in (0, 1))
+        counts = pd.DataFrame({"arc_id": ids, "count": values})
+    elif isinstance(counts, pd.DataFrame) and any(counts.index.names):
+        counts = counts.reset_index(allow_duplicates=True)
+    return read_table(counts, expect=(*_ID, *_FROM, *_TO, *_COUNT))
+
+
+def _counted_arcs(network: Network, table: Table, counted: Bools) -> Ints:
+    def refuse(header: str, bad: Bools, remedy: str) -> None:
+        if (bad & counted).any():
+            raise InputError(table.fault(header, bad & counted, remedy))
+
+    if table.find(*_ID) or not table.find(*_FROM):
+        header = table.require(*_ID)
+        arcs = network.arc_index.positions(table.labels(header))
+        refuse(header, arcs < 0, "no arc has that id, so correct it or remove the row")
+        return arcs
+
+    between = defaultdict(list)
+    for arc, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
+        between[ends].append(arc)
+    headers = table.require(*_FROM), table.require(*_TO)
+    tails, heads = (network.node_index.positions(table.labels(h)).tolist() for h in headers)
+    found = [between[ends] for ends in zip(tails, heads, strict=True)]
+    matches = np.array([len(arcs) for arcs in found])
+    refuse(headers[0], matches == 0, f"no arc leads from there to the row's {headers[1]}")
+    refuse(headers[0], matches > 1, "parallel arcs join the row's nodes, so give an arc_id column")
+    return np.array([arcs[0] if arcs else -1 for arcs in found])
+
+
+def _vehicles(result: Result, mode: str | None) -> Floats:
+    flows, names = result._assignment.mode_flows, [each.name for each in result._problem.modes]
+    if mode is not None and mode not in names:
+        raise InputError(f'the result has no mode "{mode}"; {suggestion(mode, names)}')
+    return np.asarray(flows.sum(axis=0) if mode is None else flows[names.index(mode)])

@@ -1,0 +1,87 @@
+"""Select link: who uses some arcs, and where else they drive."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tepnet.errors import InputError, some, suggestion
+from tepnet.io.results import check_result
+from tepnet.model.arrays import Ints, sums
+from tepnet.model.network import Network
+from tepnet.model.result import Result, pair_table
+
+_MATCHES = ("any", "all")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SelectedTrips:
+    """The trips that take the selected arcs.
+
+    Attributes:
+        od: `mode`, `origin`, `destination` and `demand` (vehicles), for the pairs with such trips.
+        arcs: Their flows on every arc: `arc_id`, `from_node`, `to_node`, `flow` (PCE) and
+            `flow_<mode>` (vehicles).
+    """
+
+    od: pd.DataFrame
+    arcs: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"<SelectedTrips: {self.od['demand'].sum():,.6g} trips of {len(self.od):,} pairs>"
+
+
+def select_link(
+    result: Result, arc_ids: Hashable | Iterable[Hashable], *, match: str = "any"
+) -> SelectedTrips:
+    """Find the trips whose routes take one arc or several. This rests on the route flows.
+
+    Args:
+        result: A result with its routes.
+        arc_ids: One arc id, or a collection of them.
+        match: `"any"` takes the routes that use at least one of the arcs, each once. `"all"`
+            takes those that use every one.
+    """
+    check_result(result)
+    if match not in _MATCHES:
+        raise InputError(f"match is {match!r}; {suggestion(match, _MATCHES)}")
+    problem, state = result._problem, result._route_flows
+    routes, selected = state.routes, _positions(problem.network, arc_ids)
+
+    def take(arcs: Ints) -> Ints:
+        marks = np.zeros(problem.network.arc_count)
+        marks[arcs] = 1
+        return routes.tree.total(marks) > 0
+
+    flows = state.flow
+    for arcs in [selected] if match == "any" else selected:
+        flows = flows * take(arcs)
+    demand = sums(routes.pair, flows, len(problem.pairs))
+    rows = np.flatnonzero(demand)
+    loads = routes.load(problem, flows)
+    arc_table = result.arcs[["arc_id", "from_node", "to_node"]].assign(
+        flow=(problem.pce[:, None] * loads).sum(axis=0),
+        **{f"flow_{mode.name}": load for mode, load in zip(problem.modes, loads, strict=True)},
+    )
+    return SelectedTrips(pair_table(problem, rows).assign(demand=demand[rows]), arc_table)
+
+
+def _positions(network: Network, arc_ids: Hashable | Iterable[Hashable]) -> Ints:
+    if isinstance(arc_ids, str) or not isinstance(arc_ids, Iterable):
+        labels = [arc_ids]
+    else:
+        is_one = isinstance(arc_ids, tuple) and network.arc_index.position(arc_ids) >= 0
+        labels = [arc_ids] if is_one else list(arc_ids)
+    if not labels:
+        raise InputError("arc_ids is empty; give one arc id or more")
+    unknown = [
+        label
+        for label in labels
+        if not isinstance(label, Hashable) or network.arc_index.position(label) < 0
+    ]
+    if unknown:
+        raise InputError(
+            f"no arc has the id {some(unknown, len(unknown))}; take ids from result.arcs.arc_id"
+        )
+    return network.arc_index.positions(labels)

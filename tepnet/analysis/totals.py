@@ -1,0 +1,30 @@
+"""Totals for each mode."""
+
+import pandas as pd
+
+from tepnet.io.results import check_result
+from tepnet.model.arrays import sums
+from tepnet.model.result import Result
+
+
+def mode_totals(result: Result) -> pd.DataFrame:
+    """One row a mode, counted in vehicles.
+
+    The columns are `mode`, `vehicle_time`, `vehicle_distance`, `revenue`, and the trips that are
+    `assigned`, `intrazonal`, `unreachable` and `suppressed`, which add up to the mode's demand.
+    """
+    check_result(result)
+    problem, state = result._problem, result._assignment
+    pairs, count = problem.pairs, len(problem.modes)
+    return pd.DataFrame(
+        {
+            "mode": [mode.name for mode in problem.modes],
+            "vehicle_time": (state.mode_flows * state.travel_times).sum(axis=1),
+            "vehicle_distance": (state.mode_flows * problem.network.length).sum(axis=1),
+            "revenue": state.revenue,
+            "assigned": sums(pairs.mode, state.demand, count),
+            "intrazonal": problem.intrazonal,
+            "unreachable": problem.unreachable,
+            "suppressed": sums(pairs.mode, pairs.trips - state.demand, count),
+        }
+    )

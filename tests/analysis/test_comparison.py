@@ -1,0 +1,51 @@
+import networkx as nx
+import pytest
+
+import tepnet as tn
+from tests.small import TOLLED, solve_toll_cap, solve_two_modes, toll_cap, two_modes
+
+
+def test_arcs_that_were_added_removed_or_closed_are_listed():
+    graph = toll_cap()
+    graph.remove_edge("A", "B", 0)
+    graph.edges["B", "C", 0]["modes"] = []
+    graph.add_edge("A", "C", arc_id="bypass", free_flow_time=1, alpha=0)
+    table = tn.compare_results(solve_toll_cap(), solve_toll_cap(graph)).set_index("arc_id")
+    assert table["status"].to_dict() == {
+        "free-1": "kept",
+        "bypass": "added",
+        "toll-2": "closed",
+        "free-2": "kept",
+        "toll-1": "closed",
+    }
+    changes = [TOLLED - 100, 100, -TOLLED, TOLLED - 100, -TOLLED]
+    assert table["flow_change"].tolist() == pytest.approx(changes)
+    assert table["travel_time_change"].notna().tolist() == [True, False, False, True, False]
+    assert table.loc["toll-1", ["from_node", "to_node"]].tolist() == ["A", "B"]
+
+
+def test_ids_match_across_types_and_a_missing_mode_has_no_flow():
+    graph, (cars, _) = two_modes()
+    for _, _, data in graph.edges(data=True):
+        data["arc_id"] = str(data["arc_id"])
+    table = tn.compare_results(solve_two_modes(), tn.solve(graph, cars, unreachable="skip"))
+    assert set(table["status"]) == {"kept"}
+    assert table.set_index("arc_id")["flow_truck_change"].to_dict() == {"1": -10, "2": -10, "3": 0}
+
+
+def test_arcs_without_ids_match_by_their_ends():
+    graph = nx.DiGraph()
+    graph.add_edges_from(["AB", "AC", "CB"], free_flow_time=1, alpha=0)
+    before = tn.solve(graph, {("A", "B"): 5})
+    graph.remove_edge("A", "B")
+    with pytest.warns(tn.InputWarning, match="matched by their ends"):
+        table = tn.compare_results(before, tn.solve(graph, {("A", "B"): 5}))
+    rows = table[["from_node", "to_node", "status", "flow_change"]].to_numpy().tolist()
+    assert rows == [["A", "C", "kept", 5], ["C", "B", "kept", 5], ["A", "B", "closed", -5]]
+
+
+def test_renamed_nodes_do_not_part_arcs_with_the_same_id():
+    after = solve_toll_cap(nx.relabel_nodes(toll_cap(), {"B": "middle"}))
+    with pytest.warns(tn.InputWarning, match="by their ids all the same"):
+        table = tn.compare_results(solve_toll_cap(), after)
+    assert table["flow_change"].tolist() == pytest.approx([0] * 4, abs=1e-6)
