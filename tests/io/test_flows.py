@@ -93,11 +93,6 @@ def test_shapefile_names_are_cut_and_kept_apart(tmp_path):
     assert "cuts the texts of story" in str(caught[1].message)
     row = arcs.iloc[0]
     assert row[["travel_t_2", "free_flow_", "überläng", "free_flo_2"]].tolist() == [1, 2, 3, 5]
-        1,
-        2,
-        3,
-        5,
-    )
     assert row["travel_tim"] == pytest.approx(5 * (1 + TOLLED / 100))
     assert row["story"] == "é" * 127
 
