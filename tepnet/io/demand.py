@@ -1,0 +1,141 @@
+"""Reading and writing trip tables."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tepnet.errors import InputError
+from tepnet.io import matrix as matrices
+from tepnet.io import omx, tntp
+from tepnet.io.columns import DEMAND_NAMES, checked_mapping, every_name, missing_column, recognize
+from tepnet.io.csv_text import write_csv
+from tepnet.io.files import PathLike, whole_file
+from tepnet.io.headers import key
+from tepnet.io.limits import checked_file
+from tepnet.io.report import option, refuse, warn
+from tepnet.io.table import UNNAMED, Table, quoted, read_table
+from tepnet.model.demand import COLUMNS, Demand, demand_table
+from tepnet.model.labels import label_column
+
+
+def read_demand(
+    source: Any,
+    *,
+    columns: Mapping[str, str] | None = None,
+    matrix: str | None = None,
+    lookup: str | None = None,
+    labels: Sequence[Hashable] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """Read trips as a table with `origin`, `destination` and `demand`.
+
+    Pairs with no trips are left out. The other columns of a long table are kept.
+
+    Args:
+        source: A TNTP or OMX file; a long or square table in CSV, Excel or Parquet, or as a
+            DataFrame; or a NumPy or SciPy matrix. The rows of a square table are its origins.
+        columns: Your names for `origin`, `destination` and `demand`, if they are unusual.
+        matrix: The matrix of an OMX file that has several.
+        lookup: The zone labels of an OMX file that has several.
+        labels: The zones of a matrix's rows and columns, in order, if it has no labels itself.
+        sheet: The sheet of an Excel file that has several.
+        encoding: The code page of a text file that is neither UTF-8 nor UTF-16.
+        decimal: "." or ",", where the numbers themselves do not show it.
+
+    Raises:
+        InputError: Naming every bad row, or the option that settles an ambiguous file.
+    """
+    mapping = checked_mapping(columns, DEMAND_NAMES, "columns")
+    if isinstance(source, np.ndarray | list) or hasattr(source, "tocoo"):
+        _refuse_unused("a matrix", columns=columns, matrix=matrix, lookup=lookup, sheet=sheet)
+        return matrices.from_array(source, labels)
+    if not isinstance(source, pd.DataFrame):
+        source = checked_file(source)
+        if omx.is_omx(source):
+            _refuse_unused(source, columns=columns, sheet=sheet)
+            return omx.read_omx(source, matrix, lookup, labels)
+    name = source if isinstance(source, Path) else "a DataFrame"
+    _refuse_unused(name, matrix=matrix, lookup=lookup, labels=labels)
+    if isinstance(source, Path) and tntp.is_tntp(source):
+        _refuse_unused(source, columns=columns, sheet=sheet)
+        return _from_long(tntp.read_trips(source, encoding), {name: name for name in COLUMNS})
+    expect = every_name(DEMAND_NAMES, mapping)
+    table = read_table(source, expect=expect, sheet=sheet, encoding=encoding, decimal=decimal)
+    return _from_table(table, mapping)
+
+
+def write_demand(demand: Demand, path: PathLike) -> None:
+    """Write trips as CSV, OMX or TNTP, by the suffix of `path`.
+
+    An `InputWarning` tells of whatever the format cannot hold.
+    """
+    table = demand_table(demand, "write_demand")
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".omx", ".tntp"):
+        raise InputError(f"cannot write demand as {path}; end the name in .csv, .omx or .tntp")
+    if suffix != ".csv" and (others := [name for name in table.columns if name not in COLUMNS]):
+        warn(f"{path} cannot hold the columns {quoted(others)}; write CSV to keep them")
+    with whole_file(path) as file:
+        if suffix == ".csv":
+            write_csv(table, file)
+        elif suffix == ".omx":
+            omx.write_omx(table, file)
+        else:
+            from tepnet.io.tntp_writer import write_trips
+
+            write_trips(table, file, str(path))
+
+
+def _refuse_unused(source: object, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"the {name} option does not apply to {source}; leave it out")
+
+
+def _from_table(table: Table, mapping: Mapping[str, str]) -> pd.DataFrame:
+    if not mapping and matrices.is_square(table):
+        return matrices.from_square(table)
+    found = recognize(table, DEMAND_NAMES, mapping)
+    for end in COLUMNS[:2]:
+        if end not in found:
+            raise InputError(
+                f"{missing_column(table, end, '--demand-column')}, or lay out a square table with "
+                "the same zones across the top and down the first column"
+            )
+    if "demand" not in mapping and key(found.get("demand", "")) != "demand":
+        rest = table.without(found["origin"], found["destination"], UNNAMED)
+        choices = rest.matches(*DEMAND_NAMES["demand"]) or list(rest.columns)
+        if len(choices) != 1:
+            among = f"has {quoted(choices)}" if choices else "has no column"
+            raise InputError(
+                f"{table.name} {among} beside the zones; name the column of trips with "
+                f"{option('columns', '--demand-column', 'NAME', 'demand')}"
+            )
+        found["demand"] = choices[0]
+    if "demand" not in found:
+        raise InputError(missing_column(table, "demand", "--demand-column"))
+    return _from_long(table, found)
+
+
+def _from_long(table: Table, found: Mapping[str, str]) -> pd.DataFrame:
+    if not len(table):
+        raise InputError(f"{table.name} lists no trips; check that it is the right file, and whole")
+    trips = table.numbers(found["demand"])
+    ends = {end: table.labels(found[end]) for end in COLUMNS[:2]}
+    checks = [(found[end], pd.isna(labels), "give a zone") for end, labels in ends.items()]
+    sound = np.isfinite(trips) & (trips >= 0)
+    checks.append((found["demand"], ~sound, "give a number of trips, zero or more"))
+    refuse([table.fault(header, bad, remedy) for header, bad, remedy in checks if bad.any()])
+    sound &= ~np.any([bad for _, bad, _ in checks], axis=0)
+    kept = sound & (trips > 0)
+    frame = pd.DataFrame({end: label_column(labels[kept]) for end, labels in ends.items()})
+    frame["demand"] = trips[kept]
+    for header, column in table.without(*found.values(), UNNAMED).to_frame().items():
+        frame[f"source_{header}" if header in COLUMNS else header] = column.array[kept]
+    listed = np.concatenate([labels[sound & ~kept] for labels in ends.values()])
+    return matrices.with_zones(frame, pd.unique(listed))

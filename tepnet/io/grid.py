@@ -1,0 +1,226 @@
+"""Finding the table in a grid of cells: its delimiter, its header, and where its data ends."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from statistics import median_low
+from typing import Any
+
+import numpy as np
+
+from tepnet.errors import InputError, some
+from tepnet.io import cells
+from tepnet.io.headers import is_total, key
+from tepnet.io.limits import MAX_CELLS, MAX_FILE_BYTES, check_cells
+from tepnet.io.report import counted, warn
+from tepnet.model.arrays import Ints, Objects, objects
+
+Row = Sequence[Any]
+
+_DELIMITERS = "\t;,| "
+_SAMPLE_ROWS = 100
+_SAMPLE_CHARACTERS = 1_000_000
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A header, and the cells below it. `rows` numbers them as a spreadsheet would."""
+
+    header: list[str]
+    body: Objects
+    rows: Ints
+
+
+def split_text(name: str, text: str, expect: Collection[str]) -> tuple[Grid, str]:
+    """Split delimited text, and give the delimiter that it turned out to have."""
+    with _long_cells():
+        if hint := _EXCEL_HINT.match(text):
+            text, delimiter = text[hint.end() - 1 :], hint[1].replace('"', ",")
+        else:
+            sample = text[:_SAMPLE_CHARACTERS]
+            delimiter = max(_DELIMITERS, key=lambda mark: _fit(sample, mark, expect))
+        reader = _reader(text, delimiter)
+        grid = grid_of(name, reader, expect, delimited=True)
+    if text.count('"') % 2:
+        _refuse_open_quote(name, grid)
+    return grid, delimiter
+
+
+def grid_of(
+    name: str, source: Iterable[Row], expect: Collection[str], *, delimited: bool = False
+) -> Grid:
+    """Gather rows below their header, without titles, blank rows, totals and footnotes."""
+    flat: list[Any] = []
+    counts = []
+    for row in source:
+        flat += row
+        counts.append(len(row))
+        if len(flat) > MAX_CELLS:
+            check_cells(name, len(counts), len(row))
+    widths = np.array(counts, dtype=np.int64)
+    check_cells(name, len(widths), int(widths.max(initial=0)))
+    body = np.full((len(widths), widths.max(initial=0)), "", dtype=object)
+    body[np.arange(body.shape[1]) < widths[:, None]] = objects(flat)
+    rows = _filled_rows(body)
+    if not len(rows):
+        raise InputError(f"{name} is empty; give a table with a header row")
+    top, _ = find_header(body[rows[:_SAMPLE_ROWS]].tolist(), expect)
+    header = [cells.text_of(cell) for cell in body[rows[top]]]
+    rows = _without_footer(name, body, rows[top + 1 :], _extent(header))
+    if delimited:
+        _check_widths(name, widths[rows], rows + 1, _extent(header))
+    grid = Grid(header, body[rows], rows + 1)
+    _check_overflow(name, grid)
+    return grid
+
+
+def find_header(sample: list[Row], expect: Collection[str]) -> tuple[int, int]:
+    """Find the header among the first rows that hold anything, and count its expected names.
+
+    It is the row with the most expected names, or else the first as wide as those below it.
+    """
+    extents = [_extent(row) for row in sample]
+    typical = median_low(extents[len(extents) // 2 :])
+    hits = [
+        len({key(cell) for cell in row if isinstance(cell, str) and len(cell) < 80} & {*expect})
+        for row in sample
+    ]
+    best = max(range(len(sample)), key=lambda row: hits[row] * (2 * extents[row] > typical))
+    if (hits[best] > 1 and 2 * extents[best] > typical) or (hits[best] and typical == 1):
+        return best, hits[best]
+    filled = [sum(not _is_empty(cell) for cell in row) for row in sample]
+    full = median_low(filled[len(filled) // 2 :])
+    wide = (
+        row
+        for row, extent in enumerate(extents)
+        if extent >= typical and (2 * filled[row] > full or filled[row] > 1)
+    )
+    top = next(wide, 0)
+    return top, hits[top]
+
+
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """Lift the csv module's limit on a cell, which the shape of a long road exceeds."""
+    limit = csv.field_size_limit(MAX_FILE_BYTES - 1)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(limit)
+
+
+def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
+    lines: Iterable[str] = io.StringIO(text)
+    if delimiter == " ":
+        lines = (line.strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _fit(text: str, delimiter: str, expect: Collection[str]) -> tuple[int, bool, bool, int]:
+    """Score a delimiter: by the names it reveals, and then by how even it makes the rows."""
+    rows = (row for row in _reader(text, delimiter) if _extent(row))
+    sample: list[Row] = list(islice(rows, _SAMPLE_ROWS))
+    if not sample:
+        return 0, False, False, 0
+    top, hits = find_header(sample, expect)
+    width = len(sample[top])
+    even = sum(len(row) == width for row in sample[top:])
+    splits = width > 1 and 2 * even > len(sample) - top
+    if delimiter == " ":  # titles and names hold spaces too
+        return hits * splits, False, splits, even * splits
+    return hits, splits, False, even
+
+
+def _is_empty(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _extent(row: Row) -> int:
+    """Count a row's cells, up to the last that holds anything."""
+    return next((end for end in range(len(row), 0, -1) if not _is_empty(row[end - 1])), 0)
+
+
+def _filled_rows(body: Objects) -> Ints:
+    empty = np.arange(len(body))
+    for column in body.T:
+        empty = empty[cells.blank(column[empty])]
+        if not len(empty):
+            break
+    return np.delete(np.arange(len(body)), empty)
+
+
+def _without_footer(name: str, body: Objects, rows: Ints, width: int) -> Ints:
+    """Drop the totals and the notes that end a table."""
+    while len(rows) > 1:
+        filled = [cell for cell in body[rows[-1]] if not _is_empty(cell)]
+        if _is_note(filled, width):
+            warn(f'{name}, row {rows[-1] + 1}: "{filled[0][:60]}" was taken as a note, not as data')
+        elif not (_is_named_total(body, rows, filled[0]) or _is_bare_total(body, rows)):
+            break
+        rows = rows[:-1]
+    return rows
+
+
+def _is_note(filled: Row, width: int) -> bool:
+    if len(filled) > 1 or width < 3 or not isinstance(filled[0], str):
+        return False
+    words = re.search(r"^[#*]|[^\W\d]{2}[:.]? +\S", filled[0].strip())
+    return words is not None and not is_total(filled[0])
+
+
+def _is_named_total(body: Objects, rows: Ints, first: Any) -> bool:
+    """Whether the last row is labelled as a total, and is not just the last of many that are."""
+    return is_total(first) and first not in body[rows[-2]].tolist()
+
+
+def _is_bare_total(body: Objects, rows: Ints) -> bool:
+    """Whether the last row has no label, and holds only sums of the columns above it."""
+    last = body[rows[-1]]
+    filled = np.flatnonzero(~cells.blank(last))
+    if len(rows) < 3 or not len(filled) or not cells.blank(last[:1]).all():
+        return False
+
+    def adds_up(column: Objects, mark: str) -> bool:
+        values = cells.each(column, lambda cell: cells.number_of(cell, mark)).astype(float)
+        return bool(np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4))
+
+    return any(all(adds_up(body[rows, column], mark) for column in filled) for mark in ".,")
+
+
+def _check_widths(name: str, widths: Ints, rows: Ints, width: int) -> None:
+    short = np.flatnonzero(widths < width)
+    if short.tolist() == [len(rows) - 1]:
+        raise InputError(
+            f"{name}, row {rows[-1]}: the last row has {counted(widths[-1], 'cell')} of {width}, "
+            "so the file seems cut short; complete the row, or save the file again"
+        )
+    if len(short):
+        warn(
+            f"{name}: the last cells of {counted(len(short), 'short row')} "
+            f"({some(rows[short], len(short))}) were taken as blank"
+        )
+
+
+def _check_overflow(name: str, grid: Grid) -> None:
+    """Refuse cells beyond the header, the sign of a delimiter inside an unquoted value."""
+    width = _extent(grid.header)
+    for column in grid.body.T[width:]:
+        if len(over := np.flatnonzero(~cells.blank(column))):
+            raise InputError(
+                f'{name}, row {grid.rows[over[0]]}: "{str(column[over[0]])[:60]}" lies beyond the '
+                f"header's {counted(width, 'column')}; give its column a name, or put quotes "
+                "around a value that holds the delimiter"
+            )
+
+
+def _refuse_open_quote(name: str, grid: Grid) -> None:
+    """Refuse a quote that is never closed, and so swallows the rows after it."""
+    last = grid.body[-1] if len(grid.body) else grid.header
+    if any("\n" in cell for cell in last):
+        place = f", row {grid.rows[-1]}" if len(grid.rows) else ""
+        raise InputError(f"{name}{place}: a quote is opened and never closed; close or remove it")

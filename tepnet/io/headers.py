@@ -1,0 +1,30 @@
+"""Comparing column names, whatever their case, spacing and stated unit."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_TOTAL = re.compile(
+    r"(grand|row|col|column|overall)?(totals?|totale[sn]?|totaal|totaux|sums?|summe|somme|suma"
+    r"|gesamt|gesamtergebnis|insgesamt|totalgeneral|σ)"
+    r"(trips|demand|origins?|destinations?|productions?|attractions?|from|to)?"
+)
+
+
+@lru_cache(maxsize=4096)
+def key(header: str) -> str:
+    """Reduce a name to its letters and digits: "Free-flow time (min)" gives "freeflowtime"."""
+    bare = unicodedata.normalize("NFKD", _BRACKETS.sub("", header)).casefold()
+    return "".join(filter(str.isalnum, bare))
+
+
+def bracketed(header: str) -> str | None:
+    """What a name has in brackets: "Length (km)" gives "km"."""
+    found = _BRACKETS.search(header)
+    return found[1] if found else None
+
+
+def is_total(cell: object) -> bool:
+    """Whether a cell labels a row or a column of totals."""
+    return isinstance(cell, str) and _TOTAL.fullmatch(key(cell)) is not None
