@@ -33,6 +33,14 @@ def solve_toll_cap(graph=None, **options):
     return tn.solve(toll_cap() if graph is None else graph, cars, gap=1e-12, **options)
 
 
+def solve_city():
+    """The demo's network and trips, with settings that the tests can rely on."""
+    city = tn.load("demo-city")
+    cars = tn.Mode("car", city.modes[0].demand, tariff=tn.Cap(0.9), money_to_time=4)
+    trucks = tn.Mode("truck", city.modes[1].demand, pce=2.5, money_to_time=1, distance_to_time=0.3)
+    return tn.solve(city.graph, [cars, trucks])
+
+
 def two_modes():
     """Constant times on 1 → 2 → 3, with a slow free arc from 1 to 3 that trucks may not use."""
     graph = nx.DiGraph()

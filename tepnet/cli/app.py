@@ -19,6 +19,7 @@ from tepnet.errors import ConvergenceWarning, InputError, InputWarning
 
 BAD_INPUT = 2
 
+_COMPILING = "Compiling, which can take up to a minute. Later runs reuse the compiled code."
 _COMMANDS = ("solve", "routes", "study", "sweep", "map", "check", "convert", "networks")
 
 
@@ -63,10 +64,10 @@ def _wrap(command: Callable[..., None]) -> Callable[..., None]:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # a label must not crash a legacy console
                 stream.reconfigure(errors="backslashreplace")
-        with warnings.catch_warnings(), on_compile(_once("Compiling; later runs will skip this.")):
+        say = cache(note)  # each text once
+        with warnings.catch_warnings(), on_compile(lambda: say(_COMPILING)):
             for category in (InputWarning, ConvergenceWarning):
                 warnings.simplefilter("always", category)
-            say = cache(note)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             try:
                 _call(command, values)
@@ -78,10 +79,6 @@ def _wrap(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
-
-
-def _once(text: str) -> Callable[[], None]:
-    return cache(lambda: note(text))
 
 
 def _flat_parameters(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:

@@ -39,14 +39,15 @@ def to_graph(result: Result) -> nx.MultiDiGraph:
     lines = arc_lines(network) if shaped else np.full(network.arc_count, None)
     figures = result._arcs[outputs].to_dict("records")
     for arc, given in enumerate(network.arc_attributes):
-        data = _copy_of(given)
+        data = {
+            _input_name(name, given) if name in outputs else name: value
+            for name, value in _copy_of(given).items()
+        }
         if data.get("geometry") is not None:
             data["geometry"] = lines[arc]
-        for name in outputs:
-            if name in data:
-                data[_input_name(name, data)] = data.pop(name)
         tail, head = network.nodes[network.tail[arc]], network.nodes[network.head[arc]]
-        graph[tail][head][graph.add_edge(tail, head)].update(data | figures[arc])
+        key = graph.add_edge(tail, head)
+        graph[tail][head][key].update(data | figures[arc])
     return graph
 
 

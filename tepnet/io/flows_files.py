@@ -41,6 +41,9 @@ def write_geoparquet(arcs: gpd.GeoDataFrame, path: Path) -> None:
 def write_flatgeobuf(arcs: gpd.GeoDataFrame, path: Path, outputs: Sequence[str]) -> None:
     """Write without a spatial index, which would reorder the arcs and drop those with no shape."""
     table = with_field_names(plain_table(arcs), outputs)
+    if 0 < table.has_z.sum() < table.geometry.notna().sum():
+        _warn("only some arcs have heights, which FlatGeobuf cannot hold; they are left out")
+        table.geometry = table.force_2d()
     write_layer(table, path, driver="FlatGeobuf", layer_options={"SPATIAL_INDEX": "NO"})
 
 

@@ -2,7 +2,7 @@ import networkx as nx
 import pytest
 
 import tepnet as tn
-from tests.small import solve_two_modes
+from tests.small import solve_city, solve_two_modes
 
 
 def test_trips_are_in_vehicles_and_flows_in_pce():
@@ -19,7 +19,7 @@ def test_a_route_over_several_of_the_arcs_counts_once(match, trips):
 
 
 def test_the_trips_add_up_to_the_arcs_flow_in_a_city():
-    result = tn.load("demo-city").solve()
+    result = solve_city()
     for arc in result.arcs.sort_values("flow").iloc[::-150].itertuples():
         selected = tn.select_link(result, [arc.arc_id])
         pce = selected.od["mode"].map({"car": 1, "truck": 2.5}).astype(float)

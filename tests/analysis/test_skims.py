@@ -6,7 +6,14 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import tepnet as tn
-from tests.small import FREE_TIME, TOLLED_TIME, solve_toll_cap, solve_two_modes, toll_cap
+from tests.small import (
+    FREE_TIME,
+    TOLLED_TIME,
+    solve_city,
+    solve_toll_cap,
+    solve_two_modes,
+    toll_cap,
+)
 
 KEYS = ["mode", "origin", "destination"]
 FIGURES = ["demand", "generalized_time", "cost", "travel_time", "length", "toll"]
@@ -33,13 +40,13 @@ def test_a_pair_without_trips_gets_a_route_that_no_weighted_sum_finds():
 
 
 def test_a_citys_skims_are_the_sum_of_their_parts_and_equal_od():
-    result = tn.load("demo-city").solve()
+    result = solve_city()
     table = tn.skims(result)
     assert_frame_equal(result.od[KEYS].merge(table)[result.od.columns], result.od)
     car = table["mode"] == "car"
     parts = np.where(car, 4 * table["toll"], table["toll"] + 0.3 * table["length"])
     np.testing.assert_allclose(table["travel_time"] + parts, table["generalized_time"], 1e-12)
-    assert table["toll"][car].max() == 1.2
+    assert table["toll"][car].max() == 0.9
 
 
 def test_times_agree_with_networkx(shared):

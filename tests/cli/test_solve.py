@@ -141,13 +141,14 @@ def test_a_fault_in_the_geometry_does_not_cost_the_tables(solve):
     ],
 )
 def test_bad_input_exits_2_and_leaves_the_earlier_result(solve, arguments, change, message):
-    shutil.copytree("result", "out")
+    solve("scenario.toml")
+    before = files()
     if change:
         edit(*change)
     code, out, err = solve(arguments)
     assert (code, out) == (2, "")
     assert re.search(message, err)
-    assert files() == files("result")
+    assert files() == before
 
 
 def test_a_truncated_network_exits_2(solve, shared):

@@ -2,6 +2,7 @@ import csv
 import datetime as dt
 import json
 import shutil
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from uuid import UUID
@@ -31,7 +32,9 @@ def assert_same(stored, result):
     figures = ["converged", "gap", "network_gap", "objective", "method", "seconds", "iterations"]
     for name in [*figures, "trips", "revenue", "total_travel_time"]:
         assert getattr(stored, name) == getattr(result, name)
-    assert nx.utils.graphs_equal(tn.to_graph(stored), tn.to_graph(result))
+    graphs = tn.to_graph(stored), tn.to_graph(result)
+    assert (graphs[0].graph, graphs[0].nodes) == (graphs[1].graph, graphs[1].nodes)
+    assert_frame_equal(*map(nx.to_pandas_edgelist, graphs), check_exact=True, check_like=True)
 
 
 @pytest.mark.parametrize("solve", [solve_toll_cap, solve_two_modes])
@@ -120,9 +123,16 @@ def test_what_no_file_can_hold_is_reported(tmp_path):
         stored = round_trip(result, tmp_path)
     assert_frame_equal(stored.od, result.od)
     assert_frame_equal(stored.routes, result.routes)
-    assert json.loads((tmp_path / "summary.json").read_text())["objective"] is None
     with pytest.raises(tn.InputError, match="needs the Python function <lambda>"):
         tn.skims(stored)
+
+
+def test_a_figure_that_is_no_number_is_null_in_the_summary(tmp_path):
+    stored = round_trip(replace(solve_toll_cap(), objective=np.nan, gap=np.inf), tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["objective"] is summary["gap"] is None
+    assert np.isnan(stored.objective)
+    assert stored.gap == np.inf
 
 
 def test_a_result_with_no_trips_comes_back(tmp_path):
@@ -186,7 +196,7 @@ def test_a_format_1_folder_still_reads():
     assert flows["toll-1"] == flows["toll-2"] == pytest.approx(TOLLED)
     assert stored.arcs["name"][0] == "=1+1"
     assert tn.to_geodataframe(stored).crs == "EPSG:32631"
-    assert tn.select_link(stored, "toll-1").arcs["flow_car"][2] == pytest.approx(TOLLED)
+    assert tn.select_link(stored, "toll-1").arcs["flow_car"][3] == pytest.approx(TOLLED)
     assert len(tn.skims(stored).merge(stored.od)) == len(stored.od) == 2
     assert tn.load(FORMAT_1).solve(start=stored).iterations == 0
 
