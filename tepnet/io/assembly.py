@@ -1,6 +1,5 @@
 """Making a graph of a network's tables, whichever format they came from."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,7 +50,7 @@ def assemble(source: Source, options: Options) -> nx.MultiDiGraph:
     if source.nodes is not None:
         nodes, faults = read_nodes(source.nodes, options.columns, source.attributes.get("crs"))
     roads = _roads(source, options, nodes, faults)
-    pairs = directions.paired_columns(roads.source.arcs)
+    pairs = directions.paired_columns(roads.source)
     options = directions.merged_names(options, pairs)
     arcs = _one_way(roads, options, pairs, faults)
     _complete_nodes(nodes, arcs)
@@ -93,6 +92,8 @@ def _roads(source: Source, options: Options, nodes: Nodes, faults: list[str]) ->
         for header, labels in ((ends[0], tails), (ends[1], heads)):
             if (blank := pd.isna(labels)).any():
                 faults.append(table.fault(header, blank, "give a node"))
+            if source.complete and (odd := _odd_ones(labels)).any():
+                faults.append(table.fault(header, odd, "give a node's number"))
     elif lines is not None:
         from tepnet.io.junctions import junctions
 
@@ -103,6 +104,12 @@ def _roads(source: Source, options: Options, nodes: Nodes, faults: list[str]) ->
     ids, id_header = _ids(table, found.get("arc_id"), "arc_id" in options.columns, faults)
     rest = source.arcs.without(*ends, id_header, found.get("geometry"), UNNAMED)
     return _Arcs(replace(source, arcs=rest), ids, tails, heads, lines)
+
+
+def _odd_ones(labels: Objects) -> Bools:
+    """Mark the few labels that are words, among many that are numbers."""
+    worded = cells.each(labels, lambda label: isinstance(label, str) and not label.isdigit())
+    return worded.astype(bool) & (2 * worded.sum() < len(labels))  # type: ignore[no-any-return]
 
 
 def _ids(
@@ -170,7 +177,8 @@ def _fields(arcs: _Arcs, options: Options) -> dict[str, str]:
     elif stated is None and table.attributes.get("says_per_lane"):
         warn(
             f"{table.name}: the original header says that capacity is per lane, but it was taken "
-            f"as the arc's; to multiply by lanes, give {option('units', '--unit', 'lane', 'capacity')}"
+            "as the arc's; to multiply it by the lanes, give "
+            + option("units", "--unit", "lane", "capacity")
         )
     return found if arcs.lines is None else found | {"geometry": "geometry"}
 
@@ -197,7 +205,7 @@ def _complete_nodes(nodes: Nodes, arcs: _Arcs) -> None:
     """Add the nodes that only the arcs name, with their places and whether they are centroids."""
     source = arcs.source
     ends = pd.unique(np.column_stack([arcs.tails, arcs.heads]).ravel()).tolist()
-    missing: list[Hashable] = [node for node in ends if node not in nodes and node is not None]
+    missing = [node for node in ends if node not in nodes and node is not None]
     if source.nodes is not None and len(missing) == len(ends):
         raise InputError(
             f"{source.nodes.name} has none of the nodes of {source.arcs.name}, such as "
@@ -216,9 +224,18 @@ def _complete_nodes(nodes: Nodes, arcs: _Arcs) -> None:
         for node, place in ground.node_places(arcs.tails, arcs.heads, arcs.lines).items():
             if node is not None and "x" not in nodes[node]:
                 nodes[node].update(zip("xy", place, strict=True))
-    if first := source.arcs.attributes.get("first_through"):
-        for node, data in nodes.items():
-            data["through"] &= not (isinstance(node, int) and 0 < node < first)
+    _mark_numbered_zones(nodes, source.arcs)
+
+
+def _mark_numbered_zones(nodes: Nodes, table: Table) -> None:
+    """Apply TNTP's header: the low numbers are zones, and those below a bound are centroids."""
+    first, count = (table.attributes.get(name) or 0 for name in ("first_through", "zone_count"))
+    low = [node for node in nodes if isinstance(node, int) and 0 < node < max(first, count + 1)]
+    for node in low:
+        if node < first:
+            nodes[node]["through"] = False
+        elif len(low) >= count:
+            nodes[node]["is_zone"] = True
 
 
 def _ground(arcs: _Arcs, nodes: Nodes) -> tuple[Floats, bool]:

@@ -113,7 +113,7 @@ def checked_mapping(given: object, fields: Iterable[str], what: str) -> dict[str
         raise InputError(f"{what} is {given!r}; give a dict with keys such as {quoted(known[:3])}")
     for name, value in given.items():
         if name not in known:
-            swapped = what == "columns" and value in known
+            swapped = what == "columns" and value in known and value not in ("x", "y")
             remedy = f"write it as {value}={name}" if swapped else suggestion(name, known)
             raise InputError(f'{what} has the unknown key "{name}"; {remedy}')
     return {name: str(value) for name, value in given.items()}
@@ -175,6 +175,6 @@ def _mention_rivals(table: Table, field: str, header: str, known: list[str]) -> 
     ]
     if rivals:
         warn(
-            f'{table.name}: {field} was read from "{header}", not from {quoted(rivals)}; to choose, '
-            f"give {option('columns', '--column', rivals[0], field)}"
+            f'{table.name}: {field} was read from "{header}", not from {quoted(rivals)}; to '
+            f"choose, give {option('columns', '--column', rivals[0], field)}"
         )

@@ -1,6 +1,9 @@
 """Reading and writing trip tables."""
 
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +11,21 @@ import numpy as np
 import pandas as pd
 
 from tepnet.errors import InputError
+from tepnet.io import gis, omx, tntp
 from tepnet.io import matrix as matrices
-from tepnet.io import omx, tntp
-from tepnet.io.columns import DEMAND_NAMES, checked_mapping, every_name, missing_column, recognize
+from tepnet.io.columns import (
+    ARC_NAMES,
+    DEMAND_NAMES,
+    checked_mapping,
+    every_name,
+    missing_column,
+    recognize,
+)
 from tepnet.io.csv_text import write_csv
 from tepnet.io.files import PathLike, whole_file
 from tepnet.io.headers import key
 from tepnet.io.limits import checked_file
-from tepnet.io.report import option, refuse, warn
+from tepnet.io.report import is_gathering, option, refuse, warn
 from tepnet.io.table import UNNAMED, Table, quoted, read_table
 from tepnet.model.demand import COLUMNS, Demand, demand_table
 from tepnet.model.labels import label_column
@@ -51,22 +61,44 @@ def read_demand(
         InputError: Naming every bad row, or the option that settles an ambiguous file.
     """
     mapping = checked_mapping(columns, DEMAND_NAMES, "columns")
-    if isinstance(source, np.ndarray | list) or hasattr(source, "tocoo"):
-        _refuse_unused("a matrix", columns=columns, matrix=matrix, lookup=lookup, sheet=sheet)
-        return matrices.from_array(source, labels)
-    if not isinstance(source, pd.DataFrame):
-        source = checked_file(source)
-        if omx.is_omx(source):
-            _refuse_unused(source, columns=columns, sheet=sheet)
-            return omx.read_omx(source, matrix, lookup, labels)
-    name = source if isinstance(source, Path) else "a DataFrame"
-    _refuse_unused(name, matrix=matrix, lookup=lookup, labels=labels)
-    if isinstance(source, Path) and tntp.is_tntp(source):
-        _refuse_unused(source, columns=columns, sheet=sheet)
-        return _from_long(tntp.read_trips(source, encoding), {name: name for name in COLUMNS})
-    expect = every_name(DEMAND_NAMES, mapping)
-    table = read_table(source, expect=expect, sheet=sheet, encoding=encoding, decimal=decimal)
-    return _from_table(table, mapping)
+    try:
+        if isinstance(source, np.ndarray | list) or hasattr(source, "tocoo"):
+            _refuse_unused("a matrix", columns=columns, matrix=matrix, lookup=lookup, sheet=sheet)
+            return matrices.from_array(source, labels)
+        file = None if isinstance(source, pd.DataFrame) else checked_file(source)
+        if file and omx.is_omx(file):
+            _refuse_unused(file, columns=columns, sheet=sheet)
+            return omx.read_omx(file, matrix, lookup, labels)
+        _refuse_unused(file or "a DataFrame", matrix=matrix, lookup=lookup, labels=labels)
+        if file and tntp.is_tntp(file):
+            _refuse_unused(file, columns=columns, sheet=sheet)
+            trips = tntp.read_trips(file, encoding, decimal)
+            return _from_long(trips, {name: name for name in COLUMNS})
+        expect = every_name(DEMAND_NAMES, mapping)
+        table = read_table(source, expect=expect, sheet=sheet, encoding=encoding, decimal=decimal)
+        return _from_table(table, mapping)
+    except InputError as error:
+        if not is_gathering():
+            raise
+        refuse([str(error)])
+        return pd.DataFrame(columns=COLUMNS)
+
+
+def holds_demand(path: PathLike, options: Mapping[str, Any]) -> bool:
+    """Tell a file of trips from a network, given the options for reading demand."""
+    file = Path(path).expanduser()
+    if not file.is_file() or file.suffix.lower() in (".toml", ".graphml", *gis.SUFFIXES):
+        return False
+    if options or omx.is_omx(file):
+        return True
+    if tntp.is_tntp(file):
+        return tntp.holds_trips(file)
+    with warnings.catch_warnings(action="ignore"), suppress(InputError):
+        table = read_table(file, expect=every_name(DEMAND_NAMES, {}))
+        roadlike = (ARC_NAMES[field] for field in ("capacity", "lanes", "speed", "free_flow_time"))
+        ends = all(table.matches(*DEMAND_NAMES[end]) for end in COLUMNS[:2])
+        return matrices.is_square(table) or (ends and not table.matches(*chain(*roadlike)))
+    return False
 
 
 def write_demand(demand: Demand, path: PathLike) -> None:
@@ -75,9 +107,7 @@ def write_demand(demand: Demand, path: PathLike) -> None:
     An `InputWarning` tells of whatever the format cannot hold.
     """
     table = demand_table(demand, "write_demand")
-    suffix = Path(path).suffix.lower()
-    if suffix not in (".csv", ".omx", ".tntp"):
-        raise InputError(f"cannot write demand as {path}; end the name in .csv, .omx or .tntp")
+    suffix = check_demand_path(path)
     if suffix != ".csv" and (others := [name for name in table.columns if name not in COLUMNS]):
         warn(f"{path} cannot hold the columns {quoted(others)}; write CSV to keep them")
     with whole_file(path) as file:
@@ -89,6 +119,13 @@ def write_demand(demand: Demand, path: PathLike) -> None:
             from tepnet.io.tntp_writer import write_trips
 
             write_trips(table, file, str(path))
+
+
+def check_demand_path(path: PathLike) -> str:
+    """Check that demand can be written under a name, and give its suffix."""
+    if (suffix := Path(path).suffix.lower()) not in (".csv", ".omx", ".tntp"):
+        raise InputError(f"cannot write demand as {path}; end the name in .csv, .omx or .tntp")
+    return suffix
 
 
 def _refuse_unused(source: object, **options: object) -> None:

@@ -35,8 +35,11 @@ class Pair:
     backward: str
 
 
-def paired_columns(table: Table) -> list[Pair]:
-    """Find the AB and BA columns."""
+def paired_columns(source: Source) -> list[Pair]:
+    """Find the AB and BA columns, unless the rows are known to be arcs already."""
+    table, directed = source.arcs, source.arcs.find("directed")
+    if source.columns.get("direction") == "" or (directed and (_codes(table, directed) == 1).all()):
+        return []
     by_case = {header.lower(): header for header in table.columns}
     pairs = []
     for header in table.columns:

@@ -85,6 +85,4 @@ def _promise(page: Any, expect: Collection[str]) -> int:
     sample: list[Row] = list(filled)
     if len(sample) < 2 or max(map(len, sample)) < 2:
         return 0
-    top, hits = find_header(sample, expect)
-    labels = {str(row[0]) for row in sample[top + 1 :]} & set(map(str, sample[top][1:]))
-    return 2 if hits > 1 or len(labels) > 1 else 1
+    return 2 if find_header(sample, expect)[1] > 1 else 1

@@ -42,7 +42,7 @@ def read_roads(file: Path, options: Options, *, with_nodes: bool) -> Source:
     arcs = read_layer(file, ("line",), options.layer, options.encoding)
     nodes = None
     if with_nodes and file.suffix.lower() == ".gpkg":
-        layers = [name for name in _layers(file, ("point",)) if "node" in name.lower()]
+        layers = [name for name in layer_names(file, ("point",)) if "node" in name.lower()]
         if len(layers) == 1:
             nodes = read_layer(file, ("point",), layers[0], options.encoding)
             if not (nodes.matches(*NODE_NAMES["node_id"]) or "node_id" in options.columns):
@@ -55,7 +55,7 @@ def read_roads(file: Path, options: Options, *, with_nodes: bool) -> Source:
 def read_layer(
     file: Path, shapes: tuple[str, ...], layer: str | None, encoding: str | None, hint: str = ""
 ) -> Table:
-    """Read the named layer, or else the one with the given kinds of shape and `hint` in its name."""
+    """Read the named layer, or else the one with one of the `shapes`, and `hint` in its name."""
     import geopandas
     import pyogrio
 
@@ -117,7 +117,8 @@ def _check_parts(file: Path) -> None:
             )
 
 
-def _layers(file: Path, shapes: tuple[str, ...]) -> list[str]:
+def layer_names(file: Path, shapes: tuple[str, ...]) -> list[str]:
+    """The layers of a GeoPackage whose kind of shape has one of `shapes` in its name."""
     import pyogrio
 
     with reading(file, "a GeoPackage"):
@@ -126,13 +127,13 @@ def _layers(file: Path, shapes: tuple[str, ...]) -> list[str]:
 
 
 def _choose(file: Path, shapes: tuple[str, ...], layer: str | None, hint: str) -> str:
-    every = _layers(file, ("",))
+    every = layer_names(file, ("",))
     if layer is not None:
         for name in sorted(every, key=lambda name: name != layer):
             if key(name) == key(str(layer)):
                 return name
         raise InputError(f'{file} has no layer "{layer}"; {suggestion(layer, every)}')
-    fitting = _layers(file, shapes) or _layers(file, ("unknown", "none"))
+    fitting = layer_names(file, shapes) or layer_names(file, ("unknown", "none"))
     fitting = [name for name in fitting if hint in name.lower()] or fitting
     if len(fitting) == 1:
         return fitting[0]

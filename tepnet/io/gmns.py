@@ -12,6 +12,7 @@ from tepnet.io.source import Options, Source
 from tepnet.io.table import Table, read_table
 from tepnet.io.units import unit_named
 from tepnet.io.uses import split_uses
+from tepnet.model.arrays import objects
 from tepnet.model.labels import LabelIndex
 
 _OTHER_NAMES = ("geometry_id", "long_length", "crs", "mvmt_id", "penalty", "use_group", "uses")
@@ -98,7 +99,7 @@ def _with_shapes(links: Table, shapes: Table | None) -> Table:
     drawn = np.full(len(links), None) if header is None else links.columns[header].astype(object)
     if shapes is not None and reference is not None:
         index = LabelIndex(shapes.labels(shapes.require("geometry_id")))
-        texts = np.append(shapes.columns[shapes.require("geometry")], None)
+        texts = objects([*shapes.columns[shapes.require("geometry")], None])
         blank = pd.isna(drawn) if header is None else links.blank(header)
         drawn[blank] = texts[index.positions(links.labels(reference))][blank]
     links = links.without(header).plus({"geometry": drawn})

@@ -6,7 +6,8 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
+from functools import partial
+from itertools import filterfalse, islice
 from statistics import median_low
 from typing import Any
 
@@ -23,6 +24,7 @@ Row = Sequence[Any]
 
 _DELIMITERS = "\t;,| "
 _SAMPLE_ROWS = 100
+_TITLE_ROWS = 20
 _SAMPLE_CHARACTERS = 1_000_000
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 
@@ -74,15 +76,14 @@ def grid_of(
     rows = _without_footer(name, body, rows[top + 1 :], _extent(header))
     if delimited:
         _check_widths(name, widths[rows], rows + 1, _extent(header))
-    grid = Grid(header, body[rows], rows + 1)
-    _check_overflow(name, grid)
-    return grid
+    return _without_overflow(name, Grid(header, body[rows], rows + 1))
 
 
 def find_header(sample: list[Row], expect: Collection[str]) -> tuple[int, int]:
     """Find the header among the first rows that hold anything, and count its expected names.
 
-    It is the row with the most expected names, or else the first as wide as those below it.
+    It is the row with the most expected names, or else the row of a square table's zones, or
+    else the first as wide as those below it.
     """
     extents = [_extent(row) for row in sample]
     typical = median_low(extents[len(extents) // 2 :])
@@ -93,6 +94,9 @@ def find_header(sample: list[Row], expect: Collection[str]) -> tuple[int, int]:
     best = max(range(len(sample)), key=lambda row: hits[row] * (2 * extents[row] > typical))
     if (hits[best] > 1 and 2 * extents[best] > typical) or (hits[best] and typical == 1):
         return best, hits[best]
+    for top in range(min(len(sample), _TITLE_ROWS)):
+        if _heads_a_matrix(sample[top], sample[top + 1 :]):
+            return top, 2
     filled = [sum(not _is_empty(cell) for cell in row) for row in sample]
     full = median_low(filled[len(filled) // 2 :])
     wide = (
@@ -102,6 +106,18 @@ def find_header(sample: list[Row], expect: Collection[str]) -> tuple[int, int]:
     )
     top = next(wide, 0)
     return top, hits[top]
+
+
+def _heads_a_matrix(row: Row, below: list[Row]) -> bool:
+    """Whether a row, but for a corner, opens with the labels that open the rows below it."""
+
+    def labels(line: Row, count: int) -> list[Any]:
+        return [cells.label_of(cell) for cell in islice(filterfalse(_is_empty, line), count)]
+
+    across = labels(row, 5)
+    down = [label for line in below[:4] for label in labels(line, 1)]
+    count = max(min(len(across) - 1, len(down) - 1), 2)
+    return len(down) >= count and down[:count] in (across[:count], across[1 : count + 1])
 
 
 @contextmanager
@@ -184,12 +200,20 @@ def _is_bare_total(body: Objects, rows: Ints) -> bool:
     filled = np.flatnonzero(~cells.blank(last))
     if len(rows) < 3 or not len(filled) or not cells.blank(last[:1]).all():
         return False
+    return _ends_in_sums(body[rows][:, filled])
 
-    def adds_up(column: Objects, mark: str) -> bool:
-        values = cells.each(column, lambda cell: cells.number_of(cell, mark)).astype(float)
-        return bool(np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4))
 
-    return any(all(adds_up(body[rows, column], mark) for column in filled) for mark in ".,")
+def _ends_in_sums(block: Objects) -> bool:
+    """Whether the last row of some cells holds the sums of their columns."""
+    if np.isnan([[cells.number_of(block[-1, 0], mark) for mark in ".,"]]).all():
+        return False
+    for mark in ".,":
+        values = cells.each(block.ravel(), partial(cells.number_of, decimal=mark)).astype(float)
+        values = values.reshape(block.shape)
+        with np.errstate(all="ignore"):
+            if np.allclose(np.nansum(values[:-1], axis=0), values[-1], rtol=1e-4):
+                return True
+    return False
 
 
 def _check_widths(name: str, widths: Ints, rows: Ints, width: int) -> None:
@@ -206,9 +230,17 @@ def _check_widths(name: str, widths: Ints, rows: Ints, width: int) -> None:
         )
 
 
-def _check_overflow(name: str, grid: Grid) -> None:
-    """Refuse cells beyond the header, the sign of a delimiter inside an unquoted value."""
+def _without_overflow(name: str, grid: Grid) -> Grid:
+    """Explain the cells beyond the header, or refuse them as the sign of a stray delimiter."""
     width = _extent(grid.header)
+    beyond = [not cells.blank(column).all() for column in grid.body.T[width:]]
+    if beyond[:1] == [True] and not any(beyond[1:]):
+        zones = [cells.label_of(cell) for cell in grid.header[:width]]
+        if zones == cells.each(grid.body[:, 0], cells.label_of).tolist():  # R writes no corner
+            return Grid(["", *grid.header[:-1]], grid.body, grid.rows)
+        first = next(column for column, top in enumerate(grid.body[0]) if not _is_empty(top))
+        if width > first + 2 and _ends_in_sums(grid.body[:, first + 1 : width + 1].T):
+            return Grid(grid.header[:width], grid.body[:, :width], grid.rows)
     for column in grid.body.T[width:]:
         if len(over := np.flatnonzero(~cells.blank(column))):
             raise InputError(
@@ -216,6 +248,7 @@ def _check_overflow(name: str, grid: Grid) -> None:
                 f"header's {counted(width, 'column')}; give its column a name, or put quotes "
                 "around a value that holds the delimiter"
             )
+    return grid
 
 
 def _refuse_open_quote(name: str, grid: Grid) -> None:

@@ -49,7 +49,8 @@ def transformed(points: Floats, source: Any, target: Any) -> Floats:
 def shapes_of(table: Table, header: str) -> Objects:
     """Read a column of geometries, WKT or WKB, in two dimensions. None marks what is not one."""
     column = table.columns[header].astype(object)
-    shapes = np.where(shapely.is_geometry(column), column, None)
+    shapes = column.copy()
+    shapes[~shapely.is_geometry(column)] = None
     for kind, parse in ((str, shapely.from_wkt), (bytes, shapely.from_wkb)):
         rows = np.array([isinstance(cell, kind) for cell in column], dtype=bool)
         try:
@@ -58,7 +59,9 @@ def shapes_of(table: Table, header: str) -> Objects:
         except (NotImplementedError, UnicodeError):  # curves, which shapely does not hold
             shapes[rows] = None
     shapes[shapely.is_empty(shapes)] = None
-    return shapely.force_2d(shapes) if shapely.has_z(shapes).any() else shapes  # type: ignore[no-any-return]
+    raised = shapely.has_z(shapes)
+    shapes[raised] = shapely.force_2d(shapes[raised])
+    return shapes
 
 
 def lines_of(table: Table, header: str) -> tuple[Objects, list[str]]:

@@ -27,7 +27,7 @@ def is_square(table: Table) -> bool:
     if len(table.columns) < 2 or not len(table):
         return False
     corner, *headers = table.columns
-    across = [header for header in headers if not is_total(header)]
+    across = [header.removesuffix(" (2)") for header in headers if not is_total(header)]
     numbered = bool(across) and all(isinstance(cells.label_of(name), int) for name in across)
     return numbered or same_zones(pd.unique(table.labels(corner)[:MAX_COLUMNS]), across)
 
@@ -44,8 +44,12 @@ def from_square(table: Table) -> pd.DataFrame:
     if is_total(headers[-1]) and cells.label_of(headers[-1]) not in origins:
         headers.pop()
     destinations = objects([cells.label_of(header) for header in headers])
-    if key(corner).isdigit():
-        _refuse_unlabelled(table, origins, destinations)
+    if not np.isnan([cells.number_of(corner, mark) for mark in ".,"]).all():
+        raise InputError(
+            f"{table.name} has numbers where its header should be; add a header row (origin, "
+            "destination, demand), or zone labels across the top and down the first column, with "
+            "no number in the corner"
+        )
     if (blank := pd.isna(origins)).any():
         raise InputError(table.fault(corner, blank, "give each row its zone", "the zone"))
     repeated = [header[:-4] for header in headers if header.endswith(" (2)")]
@@ -57,14 +61,6 @@ def from_square(table: Table) -> pd.DataFrame:
     _mention_lopsided(table.name, origins, destinations)
     rows, columns = np.nonzero(values)
     return trips_frame(table.name, origins, destinations, rows, columns, values[rows, columns])
-
-
-def _refuse_unlabelled(table: Table, origins: Objects, destinations: Objects) -> None:
-    if set(origins.tolist()) != set(destinations.tolist()):
-        raise InputError(
-            f"{table.name} has numbers where its header should be; add a header row (origin, "
-            "destination, demand), or zone labels across the top and down the first column"
-        )
 
 
 def _square_values(table: Table, headers: list[str]) -> Floats:
@@ -109,7 +105,7 @@ def from_array(matrix: Any, labels: Collection[Hashable] | None) -> pd.DataFrame
     """Read a dense or sparse matrix whose rows and columns are the zones `labels`."""
     sparse = hasattr(matrix, "tocoo")
     try:
-        values = matrix.astype(float) if sparse else np.asarray(matrix, dtype=float)
+        values: Any = matrix.astype(float) if sparse else np.asarray(matrix, dtype=float)
     except (TypeError, ValueError):
         raise InputError("the matrix holds something other than numbers; give trips") from None
     zones = zone_labels("the matrix", values.shape, labels)

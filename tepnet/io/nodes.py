@@ -28,10 +28,11 @@ def read_nodes(table: Table, mapping: Mapping[str, str], crs: Any) -> tuple[Node
     labels = table.labels(found["node_id"])
     points, faults = coordinates(table, found, crs)
     through, through_faults = _through(table, found)
-    columns: dict[str, Objects] = {
-        axis: np.where(np.isnan(values), None, values)  # type: ignore[call-overload]
-        for axis, values in zip("xy", points.T, strict=True)
-    }
+    places = points.astype(object)
+    places[~np.isfinite(points)] = None
+    columns: dict[str, Objects] = {"x": places[:, 0], "y": places[:, 1]}
+    if "through" not in found and not through.any():  # every node is a zone, as in Sioux Falls
+        through = columns["is_zone"] = ~through
     columns["through"] = through.astype(object)
     if "zone_id" in found:
         columns["zone_id"] = table.labels(found["zone_id"])
@@ -86,7 +87,7 @@ def records(columns: Mapping[str, Objects], count: int) -> list[dict[str, Any]]:
 
 
 def _through(table: Table, found: Mapping[str, str]) -> tuple[Bools, list[str]]:
-    """Read `through`, or else the centroids. If every node is one, all are through nodes too."""
+    """Read `through`, or else the centroids."""
     through, faults = np.ones(len(table), dtype=bool), []
     if (header := found.get("through") or found.get("centroid")) is not None:
         truths = cells.each(table.columns[header], cells.truth_of)
@@ -95,7 +96,7 @@ def _through(table: Table, found: Mapping[str, str]) -> tuple[Bools, list[str]]:
         through = truths != ("through" not in found)
     elif (header := table.find("node_type")) is not None:
         through = cells.each(table.columns[header], cells.word_of) != "centroid"
-    return through | ("through" not in found and not through.any()), faults
+    return through, faults
 
 
 def add_zones(graph: nx.MultiDiGraph, name: str) -> None:
@@ -113,7 +114,10 @@ def add_zones(graph: nx.MultiDiGraph, name: str) -> None:
             f"{name}: every node lies in a zone, and {counted(own, 'zone')} have a node with their "
             "own id; assumed that trips start and end at those nodes only"
         )
-        members = defaultdict(list, {z: nodes for z, nodes in members.items() if z not in graph})
+        members.update({zone: [zone] for zone in members if zone in graph})
+    for zone, nodes in members.items():
+        if nodes == [zone]:
+            graph.nodes[zone]["is_zone"] = True
     zones = {zone: nodes[0] for zone, nodes in members.items() if nodes != [zone]}
     spread = {zone: nodes for zone, nodes in members.items() if len(nodes) > 1}
     connectors = Connectors(graph)

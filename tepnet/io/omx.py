@@ -1,6 +1,6 @@
 """Open Matrix files: HDF5 with matrices under /data and zone labels under /lookup."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from tepnet.io.limits import check_cells, check_size, first_bytes, reading, requ
 from tepnet.io.matrix import trips_frame, zone_labels, zones_of
 from tepnet.io.report import option
 from tepnet.io.table import quoted
+from tepnet.model.arrays import Floats
 from tepnet.model.labels import LabelIndex
 
 _BLOCK_CELLS = 4_000_000
@@ -48,8 +49,7 @@ def read_omx(
 
 
 def write_omx(demand: pd.DataFrame, file: Path) -> None:
-    """Write the matrix "demand" with the lookup "zone"."""
-    h5py = require("h5py", "omx", "writing OMX")
+    """Write the matrix "demand"."""
     zones = zones_of(demand)
     if not zones:
         raise InputError("the demand has no zones, and an OMX matrix cannot be empty; write CSV")
@@ -58,17 +58,22 @@ def write_omx(demand: pd.DataFrame, file: Path) -> None:
     values = np.zeros((len(zones), len(zones)))
     places = index.positions(demand["origin"]), index.positions(demand["destination"])
     np.add.at(values, places, demand["demand"].to_numpy())
-    if all(isinstance(zone, int) and abs(zone) < 2**63 for zone in zones):
-        labels = np.array(zones, dtype=np.int32 if max(map(abs, zones)) < 2**31 else np.int64)
+    write_matrices(file, {"demand": values}, zones)
+
+
+def write_matrices(file: Path, matrices: Mapping[str, Floats], zones: Sequence[Any]) -> None:
+    """Write square matrices with the lookup "zone", in the form that other OMX readers need."""
+    h5py = require("h5py", "omx", "writing OMX")
+    if all(isinstance(zone, int | np.integer) and abs(zone) < 2**63 for zone in zones):
+        labels = np.array(zones, dtype=np.int32 if max(abs(z) for z in zones) < 2**31 else np.int64)
     else:
         labels = np.array([str(zone).encode() for zone in zones])
     with h5py.File(file, "w") as content:
         content.attrs["OMX_VERSION"] = np.bytes_(b"0.2")
         content.attrs["OMX_CREATED_WITH"] = np.bytes_(b"tepnet")
-        content.attrs["SHAPE"] = np.array(values.shape, dtype=np.int32)
-        content.create_dataset(
-            "data/demand", data=values, chunks=True, compression="gzip", compression_opts=1
-        )
+        content.attrs["SHAPE"] = np.array([len(zones)] * 2, dtype=np.int32)
+        for name, values in matrices.items():
+            content.create_dataset(f"data/{name}", data=values, chunks=True, compression=1)
         content.create_dataset("lookup/zone", data=labels)
 
 

@@ -68,17 +68,17 @@ class Quantities:
         if (header := self.found.get(field)) is None:
             return np.full(len(self.table), np.nan), np.ones(len(self.table), dtype=bool)
         values = self.table.numbers(header)
-        gaps = np.isnan(values)
-        gaps[gaps] = (
-            False if self.source.complete else cells.blank(self.table.columns[header][gaps])
-        )
+        blank = np.isnan(values)
+        blank[blank] = cells.blank(self.table.columns[header][blank])
+        gaps = blank & (not self.source.complete)
         finite = np.isfinite(values) | (field == "capacity")
         if needed is None:
             bad, remedy = ~(finite & (values >= 0)), "give a finite number, zero or more"
         else:
             bad, remedy = needed & ~(finite & (values > 0)), "give a positive number"
-        if (bad := bad & ~gaps).any():
-            self.faults.append(self.table.fault(header, bad, remedy))
+        for rows in (bad & ~blank, bad & blank & ~gaps):
+            if rows.any():
+                self.faults.append(self.table.fault(header, rows, remedy))
         return values, gaps
 
     def _fill(self, field: str, values: Floats, gaps: Bools, default: float | None) -> None:
@@ -260,7 +260,8 @@ class Quantities:
         if typical > _ABSURD_MINUTES and "length" not in self.options.units:
             self.faults.append(
                 f"{self.table.name}: by length and speed, a typical arc takes {typical:,.0f} "
-                f"minutes; give the unit of length, as in {option('units', '--unit', 'm', 'length')}"
+                "minutes; give the unit of length, as in "
+                + option("units", "--unit", "m", "length")
             )
 
     def _lack_times(self, gaps: Bools, no_speed: Bools, no_length: Bools) -> None:
@@ -269,7 +270,8 @@ class Quantities:
         elif "speed" not in self.found and no_speed.all():
             self.faults.append(
                 f"{missing_column(self.table, 'free_flow_time')}, or derive it from length and "
-                f"speed: add a speed column, or give {option('defaults', '--default', '50', 'speed')}"
+                "speed: add a speed column, or give "
+                + option("defaults", "--default", "50", "speed")
             )
         else:
             self._lack("speed", no_speed)

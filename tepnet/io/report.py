@@ -29,6 +29,10 @@ def refuse(faults: list[str]) -> None:
         raise InputError("\n".join(faults))
 
 
+def is_gathering() -> bool:
+    return _gathered.get() is not None
+
+
 @contextmanager
 def gathering() -> Iterator[list[str]]:
     """Collect the faults that readers can read past. What they then return is not fit to solve."""

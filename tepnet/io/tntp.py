@@ -26,13 +26,14 @@ _SIGNS = re.compile(
     r"^[ \t]*(<(number of|end of meta|total od|first thru)|~.*capacity|origin[ \t]+\d+\s*$)",
     re.IGNORECASE | re.MULTILINE,
 )
+_NUMERIC = re.compile(r"[-+.]?\d|nan$")
 _ORIGIN = re.compile(r"Origin|ORIGIN|origin")
 _PHRASE = re.compile(
     r"\b((init|term|tail|head|from|to) node|free flow time|speed limit|link type"
     r"|(ff|free flow|critical) speed)\b",
     re.IGNORECASE,
 )
-_WEIGHTS = {"TOLL FACTOR": "money_to_time", "DISTANCE FACTOR": "distance_to_time"}
+WEIGHTS = {"TOLL FACTOR": "money_to_time", "DISTANCE FACTOR": "distance_to_time"}
 
 
 def is_tntp(file: Path) -> bool:
@@ -77,7 +78,8 @@ def read_arcs(file: Path, encoding: str | None) -> Table:
         )
     table = _table(file, _name_columns(names, width), rows, lines, numbers)
     table.attributes["first_through"] = _tag_number(file, tags, "FIRST THRU NODE")
-    for tag, weight in _WEIGHTS.items():
+    table.attributes["zone_count"] = _tag_number(file, tags, "NUMBER OF ZONES")
+    for tag, weight in WEIGHTS.items():
         if (value := _tag_number(file, tags, tag)) is not None:
             table.attributes[weight] = value
     if "per lane" in tags.get("ORIGINAL HEADER", "").lower() and table.find("lanes"):
@@ -99,10 +101,13 @@ def read_nodes(file: Path, encoding: str | None) -> Table:
     for row, number in zip(rows, numbers, strict=True):
         if len(row) < 3:
             raise InputError(f"{file}, line {number}: a value is missing; give an id, x and y")
-    return _table(file, names, [row[:3] for row in rows], lines, numbers)
+    if comments and comments[-1].split()[3:4] == ["label"]:  # as written for renumbered nodes
+        names.append("label")
+    rows = [["" if cell == "nan" else cell for cell in row[: len(names)]] for row in rows]
+    return _table(file, names, rows, lines, numbers)
 
 
-def read_trips(file: Path, encoding: str | None) -> Table:
+def read_trips(file: Path, encoding: str | None, decimal: str | None) -> Table:
     """Read a trip table as the columns origin, destination and demand."""
     tags, text = _split_tags(read_text(file, encoding))
     text = _COMMENT.sub("", text)
@@ -112,7 +117,8 @@ def read_trips(file: Path, encoding: str | None) -> Table:
             f'{file}: no "Origin" line opens the trips, so it is no TNTP trip table, or is cut '
             "short; check that it is the trips file"
         )
-    origins, counts, tokens = [], [], []
+    origins, counts = [], []
+    tokens: list[str] = []
     line = preamble.count("\n") + 1
     for block in blocks:
         origin, *words = block.replace(":", " : ").replace(";", " ").split() or [""]
@@ -131,7 +137,7 @@ def read_trips(file: Path, encoding: str | None) -> Table:
     }
     if len(rows) != len(columns["demand"]):
         raise InputError(f'{file}: a ":" is out of place; write each entry as "zone : trips;"')
-    table = Table(str(file), columns, rows, noun="line")
+    table = Table(str(file), columns, rows, "line", decimal)
     _check_total(table, _tag_number(file, tags, "TOTAL OD FLOW"), text)
     return table
 
@@ -151,7 +157,7 @@ def _tag_number(file: Path, tags: dict[str, str], tag: str) -> float | None:
     value = cells.number_of(words[0], ".")
     if 0 <= value < np.inf:
         return value
-    if tag not in ("NUMBER OF LINKS", "TOTAL OD FLOW") and words[0] != "-1":
+    if tag in (*WEIGHTS, "FIRST THRU NODE") and words[0] != "-1":
         raise InputError(f'{file}: <{tag}> is "{words[0][:40]}"; give a number, zero or more')
     return None
 
@@ -162,7 +168,7 @@ def _data_lines(text: str) -> tuple[list[str], list[int], list[str]]:
     numbers, comments = [], []
     for number, line in enumerate(text.split("\n"), 1):
         data, _, comment = line.partition("~")
-        if not lines and sum(bool(re.match(r"[-+.]?\d", word)) for word in data.split()[:5]) < 2:
+        if not lines and sum(bool(_NUMERIC.match(word)) for word in data.split()[:5]) < 2:
             if words := (data + comment).strip():
                 comments.append(words)
         elif data.strip("; \t"):
@@ -194,7 +200,7 @@ def _name_columns(names: list[str], width: int) -> list[str]:
     named = [
         field if field in ARC_COLUMNS else name for field, name in zip(fields, names, strict=True)
     ]
-    return [*named, *(f"column_{n}" for n in range(len(named) + 1, width + 1))][:width]  # type: ignore[list-item]
+    return [*named, *(f"column_{n}" for n in range(len(named) + 1, width + 1))][:width]
 
 
 def _table(
@@ -250,7 +256,7 @@ def _check_total(table: Table, stated: float | None, text: str) -> None:
     total = float(np.nansum(np.clip(table.numbers("demand"), 0, 1e300)))
     exact = stated is not None and abs(total - stated) <= 1e-9 * stated
     last = text[text.rfind(":") :]
-    closed = text.count(";") >= len(table) - 1 > 0
+    closed = text.count(";") >= len(table) - 1 > 0 or (len(table) == 1 and stated is not None)
     if closed and ";" not in last and "\n" not in last and not exact:
         raise InputError(
             f'{table.place(-1)}: the last entry stops short of its ";"; the file is truncated, so '

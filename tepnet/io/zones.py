@@ -98,7 +98,7 @@ def _read_zones(
     taken = pd.Series(labels).isin(list(network.attributes.get("zones") or ())).to_numpy()
     if (bad := pd.isna(labels) | pd.Series(labels).duplicated(keep=False).to_numpy() | taken).any():
         faults.append(table.fault(found["zone_id"], bad, "give each zone an id of its own"))
-    if (lost := ~np.isfinite(points).all(axis=1)).any():
+    if len(lost := np.flatnonzero(~np.isfinite(points).all(axis=1))):
         faults.append(f"{table.places(lost)}: a zone has no place; give it a shape, or x and y")
     if faults:
         raise InputError("\n".join(faults))
@@ -164,4 +164,4 @@ def _times_and_lengths(network: Network, lines: Objects, speed: float) -> tuple[
     unit, scale = network.attributes.get("length_unit"), np.nan
     if unit not in METRES:
         unit, scale = measured_unit(network.length, ground.metres(arc_lines(network), network.crs))
-    return metres * 0.06 / speed, np.nan_to_num(metres / METRES.get(unit, scale))
+    return metres * 0.06 / speed, np.nan_to_num(metres / METRES.get(unit or "", scale))

@@ -1,0 +1,39 @@
+"""tepnet check"""
+
+from dataclasses import replace
+
+import typer
+
+from tepnet.cli.source import Source
+
+
+def command(source: Source) -> None:
+    """Report every problem of a network and its demand, without solving.
+
+    The exit code is 2 if there is an error, and 0 if there are only warnings and notes.
+    """
+    from tepnet.analysis.checks import SEVERITIES, Report
+    from tepnet.io.demand import read_demand
+    from tepnet.io.report import counted
+
+    report = Report()
+    scenario = report.attempt("reading", lambda: source.load(need_demand=False))
+    if scenario is None and source.routes is not None:
+        plain = replace(source, routes=None)
+        scenario = report.attempt("reading", lambda: plain.load(need_demand=False))
+    if scenario is not None:
+        report.examine(scenario.graph, scenario.modes)
+        size = scenario.graph.number_of_nodes(), scenario.graph.number_of_edges()
+        trips = sum(mode.demand["demand"].sum() for mode in scenario.modes)  # type: ignore[index, union-attr]
+        demand = f"{trips:,.0f} trips" if scenario.modes else "no demand given"
+        print(f"{source.name}: {counted(size[0], 'node')}, {counted(size[1], 'arc')}, {demand}")
+    elif source.demand is not None:
+        options = source.demand_options.keywords()
+        report.attempt("reading", lambda: read_demand(source.demand, **options))
+    findings = report.to_frame()
+    for severity, check, message in findings.itertuples(index=False):
+        print(f"{severity} ({check}): {message}")
+    counts = findings["severity"].value_counts()
+    print(", ".join(counted(counts.get(severity, 0), severity) for severity in SEVERITIES))
+    if "error" in counts:
+        raise typer.Exit(2)

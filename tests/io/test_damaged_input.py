@@ -1,0 +1,125 @@
+"""Whatever is done to a file, a reader gives a sound result or an InputError."""
+
+import random
+import warnings
+from contextlib import suppress
+
+import pytest
+
+import tepnet as tn
+from tepnet.model.demand import demand_table
+from tepnet.model.graph import network_of
+
+pytestmark = [
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+    pytest.mark.filterwarnings("ignore::tepnet.InputWarning"),
+]
+
+NETWORKS = {
+    "net.tntp": (
+        "<NUMBER OF ZONES> 2\n<FIRST THRU NODE> 3\n<NUMBER OF LINKS> 3\n<TOLL FACTOR> 2\n"
+        "<END OF METADATA>\n~\tinit\tterm\tcapacity\tlength\tfftt\tb\tpower\tspeed\ttoll\t;\n"
+        "\t1\t3\t900\t2\t4\t0.5\t2\t30\t7\t;\n\t3\t2\t900\t1\t0\t0\t0\t30\t0\t;\n"
+        "\t3\t2\t8e2\t1.5\t3\t0.15\t4\t30\t0\t;\n"
+    ),
+    "arcs.csv": (
+        "arc_id,from_node,to_node,time,capacity,alpha,modes,name\n1,A,B,1.5,900,0.15,car;bus,x\n"
+        '2,B,C,2,800,,,"Main, north"\n3,C,A,0,1,0,walk,7\n'
+    ),
+    "roads.csv": (
+        "Roads\nid;A;B;dir;Cap_AB;Cap_BA;length_km;speed;lanes;wkt\n"
+        "1;1;2;0;900;700;1,1;50;2;LINESTRING (0 0, 0.01 0)\n2;2;3;-1;;600;2,25;30;1;\n"
+    ),
+    "link.csv": (
+        "link_id,from_node_id,to_node_id,directed,length,free_speed,lanes,capacity,facility_type\n"
+        "1,1,2,false,0.5,30,2,900,\n2,2,3,true,1,,,,primary\n"
+    ),
+}
+NODES = {
+    "nodes.tntp": "Node\tX\tY\t;\n1\t0.5\t1\t;\n2\t2\t-3\t;\n3\t4\t5\t;\n",
+    "nodes.csv": "node_id,x,y,through,zone_id\n1,0,1.5,false,7\n2,2,3,true,7\n3,4,5,,9\n",
+}
+DEMANDS = {
+    "trips.tntp": (
+        "<TOTAL OD FLOW> 18.5\n<END OF METADATA>\n~ note\nOrigin 1\n 1 : 0.0; 2 : 6;\n"
+        "Origin 2\n 1 : 12.5;\n"
+    ),
+    "long.csv": "origin,destination,demand,b\n1,2,10.5,0.1\n2,A,3,0.2\nTotal,,13.5,\n",
+    "square.csv": "Trips\n;1;2;3;Total\n1;0;1,5;2;3,5\n2;4;;1.000;1.004\n3;1;2;0;3\n",
+}
+SCRAPS = [
+    *(bytes([byte]) for byte in b"\0\t\n\r \"',-.0:;<>e|~\xff"),
+    *(b"nan", b"inf", b"1e999", b"1e308", b"-1", b"9" * 400, b"Origin", b"Total", b"\xff\xfe"),
+    *("²".encode(), "٣".encode(), b"\n\n", b"PK\x03\x04", b"PAR1", b"(2)"),
+]
+
+
+def damaged(text, seed):
+    chance = random.Random(seed)
+    content = text.encode()
+    for _ in range(chance.randint(1, 4)):
+        start = chance.randint(0, len(content))
+        end = start + chance.choice([0, 1, 1, 2, 5, 30])
+        lines = content.split(b"\n")
+        content = chance.choice(
+            [
+                *[content[:start] + chance.choice(SCRAPS) + content[end:]] * 4,
+                content[:start] + content[end:],
+                content[:end] + content[start:],
+                content[:start],
+                content[start:],
+                b"\n".join(chance.sample(lines, len(lines))),
+            ]
+        )
+    return content
+
+
+def each_damage(file, text, seeds):
+    for seed in seeds:
+        file.write_bytes(damaged(text, seed))
+        yield file
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_a_damaged_network_is_refused_or_fit_to_solve(tmp_path, name, seeds=range(300)):
+    graphs = []
+    for file in each_damage(tmp_path / name, NETWORKS[name], seeds):
+        with suppress(tn.InputError):
+            graphs.append(tn.read_network(file))
+    assert graphs
+    assert all(network_of(graph).arc_count for graph in graphs)
+
+
+@pytest.mark.parametrize("name", NODES)
+def test_damaged_nodes_are_refused_or_fit_to_solve(tmp_path, name, seeds=range(200)):
+    (tmp_path / "net.tntp").write_text(NETWORKS["net.tntp"])
+    graphs = []
+    for file in each_damage(tmp_path / name, NODES[name], seeds):
+        with suppress(tn.InputError):
+            graphs.append(tn.read_network(tmp_path / "net.tntp", nodes=file))
+    assert graphs
+    assert all(network_of(graph).arc_count for graph in graphs)
+
+
+@pytest.mark.parametrize("name", DEMANDS)
+def test_damaged_demand_is_refused_or_fit_to_solve(tmp_path, name, seeds=range(300)):
+    tables = []
+    for file in each_damage(tmp_path / name, DEMANDS[name], seeds):
+        with suppress(tn.InputError):
+            tables.append(tn.read_demand(file))
+    assert tables
+    assert all((demand_table(table, name)["demand"] > 0).all() for table in tables)
+
+
+def test_no_cut_of_a_tntp_file_passes_in_silence(tmp_path, recwarn):
+    warnings.simplefilter("always")
+    for name, text, read in (
+        ("net.tntp", NETWORKS["net.tntp"], tn.read_network),
+        ("trips.tntp", DEMANDS["trips.tntp"], tn.read_demand),
+    ):
+        for end in range(len(text) - 2):
+            (tmp_path / name).write_text(text[:end])
+            recwarn.clear()
+            with suppress(tn.InputError):
+                read(tmp_path / name)
+                assert recwarn, text[:end]
