@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tepnet.errors import InputError, suggestion
+from tepnet.io.files import PathLike, as_path
 
 if TYPE_CHECKING:
     import networkx as nx
 
-    from tepnet.io.files import PathLike
     from tepnet.model.mode import Mode
     from tepnet.model.result import Result
     from tepnet.routes.route_set import RouteSet
@@ -47,7 +47,7 @@ class Scenario:
         return solve(self.graph, self.modes, **{"routes": self.routes, **options})
 
 
-def load(name_or_path: "PathLike") -> Scenario:
+def load(name_or_path: PathLike) -> Scenario:
     """Read a scenario: a built-in one by name, a TOML file, or a folder with a scenario.toml.
 
     Raises:
@@ -74,9 +74,9 @@ def built_in() -> dict[str, Path]:
     return dict(sorted((file.parent.name, file) for file in folder.glob(f"*/{FILE_NAME}")))
 
 
-def find(name_or_path: "PathLike") -> Path | None:
+def find(name_or_path: PathLike) -> Path | None:
     """Find the scenario file that is meant. `None` stands for a file or folder of another kind."""
-    path, known = Path(name_or_path).expanduser(), built_in()
+    path, known = as_path(name_or_path), built_in()
     try:
         if (path / FILE_NAME).is_file():
             return path / FILE_NAME

@@ -97,6 +97,8 @@ def test_a_scenario_needs_a_list_of_modes(file, modes, message):
     ("source", "message"),
     [
         ("demo_city", 'did you mean "demo-city"'),
+        (None, "is no path"),
+        ("~$lock.toml", "does not exist"),
         ("absent.toml", "does not exist"),
         (FORMAT_1 / "arcs.csv", "is not a scenario"),
     ],

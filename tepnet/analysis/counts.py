@@ -49,16 +49,28 @@ class CountComparison:
         )
 
 
-def compare_counts(result: Result, counts: Counts, *, mode: str | None = None) -> CountComparison:
+def compare_counts(
+    result: Result,
+    counts: Counts,
+    *,
+    mode: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> CountComparison:
     """Compare the vehicles on arcs with counts. GEH is meant for the flows of one hour.
 
     Args:
         counts: A dict or a Series from arc id to count; or a DataFrame or a table file with
             `count`, and `arc_id` or else `from_node` and `to_node`.
         mode: The mode that was counted. By default, the vehicles of all modes.
+        sheet, encoding, decimal: For a file that leaves them in doubt, as in `read_demand`.
     """
     check_result(result)
-    table = _table(counts)
+    headers = (*_ID, *_FROM, *_TO, *_COUNT)
+    table = read_table(
+        _source(counts), expect=headers, sheet=sheet, encoding=encoding, decimal=decimal
+    )
     column = table.require(*_COUNT)
     counted = ~table.blank(column)
     if not counted.any():
@@ -82,14 +94,14 @@ def geh(first: Floats, second: Floats) -> Floats:
     return np.sqrt(2 * (first - second) ** 2 / np.where(total > 0, total, 1))
 
 
-def _table(counts: Counts) -> Table:
+def _source(counts: Counts) -> "PathLike | pd.DataFrame":
     if isinstance(counts, Mapping | pd.Series):
         items = list(counts.items())
         ids, values = (objects([item[part] for item in items]) for part in (0, 1))
-        counts = pd.DataFrame({"arc_id": ids, "count": values})
-    elif isinstance(counts, pd.DataFrame) and any(counts.index.names):
-        counts = counts.reset_index(allow_duplicates=True)
-    return read_table(counts, expect=(*_ID, *_FROM, *_TO, *_COUNT))
+        return pd.DataFrame({"arc_id": ids, "count": values})
+    if isinstance(counts, pd.DataFrame) and any(counts.index.names):
+        return counts.reset_index(allow_duplicates=True)
+    return counts
 
 
 def _counted_arcs(network: Network, table: Table, counted: Bools) -> Ints:

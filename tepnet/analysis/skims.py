@@ -11,8 +11,9 @@ import pandas as pd
 from tepnet.compiled import Workers
 from tepnet.errors import InputError, InputWarning, some, suggestion
 from tepnet.io.csv_text import write_csv
-from tepnet.io.files import PathLike, whole_file
+from tepnet.io.files import PathLike, as_path, whole_file
 from tepnet.io.results import check_result
+from tepnet.io.tntp_writer import zone_nodes
 from tepnet.model.arrays import Bools, Floats, Ints, objects
 from tepnet.model.assignment import Routes
 from tepnet.model.labels import LabelIndex
@@ -48,7 +49,7 @@ def skims(
             f"skims search the network, which a function as {' and '.join(problem.unsearchable)} "
             "rules out; take the times and costs from result.od and result.routes"
         )
-    pairs = _all_pairs(problem, _zone_nodes(problem, zones))
+    pairs = _all_pairs(problem, _skimmed_nodes(problem, zones))
     everywhere = replace(problem, pairs=pairs)
     table = pair_table(everywhere).assign(demand=0.0, **dict.fromkeys(_MEASURES, np.inf))
 
@@ -74,14 +75,14 @@ def write_skims(skims: pd.DataFrame, path: PathLike) -> None:
     """
     if not isinstance(skims, pd.DataFrame) or not set(_KEYS) <= set(skims.columns):
         raise InputError("give write_skims the table that skims(result) returns")
-    suffix = Path(path).suffix.lower()
+    suffix = as_path(path).suffix.lower()
     if suffix not in (".csv", ".omx"):
         raise InputError(f"{path} has no known suffix; {suggestion(suffix, ['.csv', '.omx'])}")
     with whole_file(path) as file:
         (write_csv if suffix == ".csv" else _write_omx)(skims, file)
 
 
-def _zone_nodes(problem: Problem, zones: Iterable[Hashable] | None) -> Ints:
+def _skimmed_nodes(problem: Problem, zones: Iterable[Hashable] | None) -> Ints:
     network = problem.network
     if zones is not None:
         labels = objects([zones] if isinstance(zones, str) else list(zones))
@@ -93,8 +94,7 @@ def _zone_nodes(problem: Problem, zones: Iterable[Hashable] | None) -> Ints:
         return np.asarray(pd.unique(nodes))
     tables: list[pd.DataFrame] = [mode.demand for mode in problem.modes]
     named = [table[end] for table in tables for end in ("origin", "destination")]
-    named.append(objects(network.attributes.get("zones") or {}))
-    nodes = np.concatenate([np.flatnonzero(~network.through), *map(network.zone_nodes, named)])
+    nodes = np.concatenate([np.flatnonzero(zone_nodes(network)), *map(network.zone_nodes, named)])
     nodes = np.unique(nodes[nodes >= 0])
     try:
         return nodes[np.argsort(network.zone_labels[nodes], kind="stable")]
@@ -157,7 +157,9 @@ def _warn_of_nan(problem: Problem, rows: Ints, reason: str) -> None:
 def _write_omx(table: pd.DataFrame, file: Path) -> None:
     from tepnet.io.omx import write_matrices
 
-    zones = list(dict.fromkeys([*table["origin"].unique(), *table["destination"].unique()]))
+    if table.empty:
+        raise InputError("the skims have no pair, and an OMX matrix cannot be empty; write CSV")
+    zones = pd.concat([table["origin"], table["destination"]]).unique().tolist()
     index, matrices = LabelIndex(zones), {}
     for mode, rows in table.groupby("mode", sort=False):
         places = index.positions(rows["origin"]), index.positions(rows["destination"])

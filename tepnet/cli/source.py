@@ -10,6 +10,7 @@ from tepnet import scenario
 from tepnet.cli.console import note
 from tepnet.cli.reading import DemandOptions, NetworkOptions
 from tepnet.errors import InputError
+from tepnet.io.files import as_path
 from tepnet.scenario import Scenario
 
 
@@ -57,7 +58,7 @@ class Source:
         options = self.network_options.keywords(), self.demand_options.keywords()
         if path := scenario.find(self.name):
             return scenario.read(path, *options, self.demand, self.routes)
-        network, demand = Path(self.name).expanduser(), self.demand
+        network, demand = as_path(self.name), self.demand
         if demand is None and (network / "demand.csv").is_file():
             demand = network / "demand.csv"
             note(f"Taking the trips from {demand}")

@@ -23,6 +23,13 @@ _STAGING = ".tepnet-staging-"
 _PLAN = "plan.json"
 
 
+def as_path(path: PathLike) -> Path:
+    """Check a path where it enters, and expand a leading `~`."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"{path!r:.60} is no path; give the name of a file or a folder")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises on "~name")
+
+
 @contextmanager
 def whole_file(path: PathLike, *, parts: Iterable[str] = ()) -> Iterator[Path]:
     """Yield a path to write to, which replaces `path` only if the block succeeds.
@@ -30,17 +37,21 @@ def whole_file(path: PathLike, *, parts: Iterable[str] = ()) -> Iterator[Path]:
     It has the name of `path`. Files written beside it, like a Shapefile's parts, move with it.
     `parts` lists the suffixes of such files that must not outlive the file they belong to.
     """
-    target = Path(path).expanduser()
+    target = as_path(path)
     with _writing(target):
-        if target.is_dir():
-            raise InputError(f"{target} is a folder; give the name of a file")
+        if target.exists() and not target.is_file():
+            kind = "a folder" if target.is_dir() else "a device or a pipe"
+            raise InputError(f"{target} is {kind}; give the name of a file")
+        if target.is_symlink():
+            target = Path(os.path.realpath(target))
         with _staging(target.parent, ".tepnet-file-") as stage:
             yield stage / "new" / target.name
             names = _names(stage / "new")
-            if len(names) == 1:
+            stale = [target.stem + suffix for suffix in parts]
+            if len(names) == 1 and not stale:
                 (stage / "new" / names[0]).replace(target.parent / names[0])
             else:
-                _swap(stage, names, stale=[target.stem + suffix for suffix in parts])
+                _swap(stage, names, stale)
 
 
 @contextmanager
@@ -53,7 +64,7 @@ def whole_folder(path: PathLike, kind: str, *, add: bool = False) -> Iterator[Pa
     Raises:
         InputError: If a file in the way is not one that tepnet wrote, or has been changed since.
     """
-    folder = Path(path).expanduser()
+    folder = as_path(path)
     with _writing(folder):
         _refuse_file(folder)
         recover(folder)
@@ -73,7 +84,7 @@ def whole_folder(path: PathLike, kind: str, *, add: bool = False) -> Iterator[Pa
 
 def check_folder(path: PathLike, kind: str, names: Iterable[str]) -> None:
     """Refuse, before a long computation, what `whole_folder` would refuse after it."""
-    folder = Path(path).expanduser()
+    folder = as_path(path)
     with _writing(folder):
         _refuse_file(folder)
         recover(folder)

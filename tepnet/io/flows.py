@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from tepnet.errors import InputError, InputWarning, some, suggestion
-from tepnet.io.files import PathLike, whole_file
+from tepnet.io.files import PathLike, as_path, whole_file
 from tepnet.io.results import check_result, output_columns
 from tepnet.model.geometry import arc_lines
 from tepnet.model.network import Network
@@ -105,7 +105,7 @@ def write_flows(result: Result, path: PathLike, *, crs: Any = None, routes: bool
         ".geoparquet": flows_files.write_geoparquet,
         ".fgb": lambda arcs, file: flows_files.write_flatgeobuf(arcs, file, output_columns(result)),
     }
-    target = Path(path).expanduser()
+    target = as_path(path)
     suffix = target.suffix.lower().replace(".json", ".geojson")
     if suffix not in writers:
         raise InputError(f"{target} has no known GIS suffix; {suggestion(suffix, writers)}")

@@ -16,7 +16,7 @@ from shapely.errors import ShapelyError
 from tepnet import __version__
 from tepnet.errors import InputError, InputWarning
 from tepnet.io.csv_text import write_csv
-from tepnet.io.files import PathLike, recover, whole_folder
+from tepnet.io.files import PathLike, as_path, recover, whole_folder
 from tepnet.io.format_number import check_format
 from tepnet.io.results_store import pack, unpack
 from tepnet.io.results_values import Encoder
@@ -51,7 +51,7 @@ def read_result(path: PathLike) -> Result:
     Raises:
         InputError: If the folder is no result, is damaged, or has a newer format.
     """
-    folder = Path(path).expanduser()
+    folder = as_path(path)
     summary = folder / "summary.json"
     with _reading(folder):
         recover(folder)

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from tepnet.errors import InputError, suggestion
+from tepnet.io.files import as_path
 from tepnet.io.format_number import check_format
 from tepnet.model.curves import Cap, Piecewise, Polynomial
 from tepnet.model.response import ExponentialDemand, LinearDemand
@@ -35,10 +36,10 @@ _WANTED = {
 
 
 def _path(value: object, info: ValidationInfo) -> Path:
-    if not isinstance(value, str) or not value.strip() or "\0" in value:
+    if not isinstance(value, str) or not value.strip():
         raise ValueError(f"{value!r} is no path; give one in quotes")
     assert info.context is not None
-    return Path(info.context["folder"], Path(value).expanduser())
+    return Path(info.context["folder"], as_path(value))
 
 
 def _path_or_table(value: object, info: ValidationInfo) -> object:

@@ -32,6 +32,14 @@ def test_counts_are_compared_with_vehicles(tmp_path, counts):
     assert fit.geh_under_5 == 0.5
 
 
+def test_an_ambiguous_number_is_settled_by_an_option(tmp_path):
+    file = tmp_path / "counts.csv"
+    file.write_text('arc_id,count\n1,"1,040"\n')
+    with pytest.raises(tn.InputError, match="decimal"):
+        tn.compare_counts(solve_two_modes(), file)
+    assert tn.compare_counts(solve_two_modes(), file, decimal=".").arcs["count"][0] == 1040
+
+
 def test_one_mode_can_be_counted_and_two_zeros_agree():
     fit = tn.compare_counts(solve_two_modes(), {2: 8, 3: 0}, mode="truck")
     assert fit.arcs["difference"].tolist() == [2, 0]

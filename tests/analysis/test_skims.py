@@ -60,6 +60,12 @@ def test_times_agree_with_networkx(shared):
     np.testing.assert_allclose(table["travel_time"], expected, 1e-12)
 
 
+def test_a_zone_without_trips_has_its_rows():
+    graph = toll_cap()
+    graph.nodes["B"]["is_zone"] = True
+    assert tn.skims(solve_toll_cap(graph))["origin"].tolist() == list("AABBCC")
+
+
 def test_any_nodes_can_be_the_zones():
     table = tn.skims(solve_toll_cap(), zones=["B", "C"])
     assert FREE_TIME < TOLLED_TIME + 4

@@ -31,6 +31,12 @@ def test_a_solve_without_a_map_needs_no_plotting_library(tmp_path):
     assert not modules & {"matplotlib", "h5py", "dask"}
 
 
+def test_the_benchmark_runs():
+    script = Path(__file__).parents[2] / "examples" / "benchmarks" / "command_line.py"
+    arguments = [sys.executable, script, "--repeats", "1", "braess"]
+    assert "times the imports" in subprocess.check_output(arguments, text=True)
+
+
 def test_the_package_runs_as_a_module():
     run = subprocess.run([sys.executable, "-m", "tepnet", "--version"], capture_output=True)
     assert (run.returncode, run.stdout.split()) == (0, [b"tepnet", tn.__version__.encode()])

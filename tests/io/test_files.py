@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -111,6 +112,24 @@ def test_a_file_is_no_folder_and_a_folder_no_file(tmp_path):
         with pytest.raises(InputError, match="file is a file"):
             check_folder(place, "result", [])
     with pytest.raises(InputError, match="is a folder"), whole_file(tmp_path):
+        pass
+
+
+def test_a_part_does_not_outlive_its_file(tmp_path):
+    (tmp_path / "a.prj").write_text("old")
+    with whole_file(tmp_path / "a.shp", parts=[".prj"]) as file:
+        file.write_text("new")
+    assert content(tmp_path) == {"a.shp": "new"}
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links and pipes need privileges on Windows")
+def test_a_link_is_followed_and_a_pipe_is_not_replaced(tmp_path):
+    (tmp_path / "link").symlink_to("real")
+    with whole_file(tmp_path / "link") as file:
+        file.write_text("new")
+    assert (tmp_path / "real").read_text() == "new"
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(InputError, match="a pipe"), whole_file(tmp_path / "pipe"):
         pass
 
 
