@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tepnet.analysis.counts import compare_counts as compare_counts
     from tepnet.analysis.select_link import select_link as select_link
     from tepnet.analysis.skims import skims as skims
+    from tepnet.analysis.skims import write_skims as write_skims
     from tepnet.analysis.study import study_routes as study_routes
     from tepnet.analysis.sweep import sweep as sweep
     from tepnet.analysis.totals import mode_totals as mode_totals
@@ -33,6 +34,11 @@ if TYPE_CHECKING:
     from tepnet.io.routes import read_routes as read_routes
     from tepnet.io.routes import write_routes as write_routes
     from tepnet.io.zones import attach_zones as attach_zones
+    from tepnet.model.cost_models import additive_mode as additive_mode
+    from tepnet.model.cost_models import disutility_mode as disutility_mode
+    from tepnet.model.cost_models import gabriel_bernstein_mode as gabriel_bernstein_mode
+    from tepnet.model.cost_models import larsson_mode as larsson_mode
+    from tepnet.model.cost_models import lo_chen_mode as lo_chen_mode
     from tepnet.model.curves import Cap as Cap
     from tepnet.model.curves import Piecewise as Piecewise
     from tepnet.model.curves import Polynomial as Polynomial
@@ -61,6 +67,7 @@ _HOMES = {
     "compare_counts": "analysis.counts",
     "select_link": "analysis.select_link",
     "skims": "analysis.skims",
+    "write_skims": "analysis.skims",
     "study_routes": "analysis.study",
     "sweep": "analysis.sweep",
     "mode_totals": "analysis.totals",
@@ -79,6 +86,11 @@ _HOMES = {
     "read_routes": "io.routes",
     "write_routes": "io.routes",
     "attach_zones": "io.zones",
+    "additive_mode": "model.cost_models",
+    "disutility_mode": "model.cost_models",
+    "gabriel_bernstein_mode": "model.cost_models",
+    "larsson_mode": "model.cost_models",
+    "lo_chen_mode": "model.cost_models",
     "Cap": "model.curves",
     "Piecewise": "model.curves",
     "Polynomial": "model.curves",

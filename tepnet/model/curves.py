@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from tepnet.errors import InputError
 from tepnet.model.arrays import Floats, Ints
+from tepnet.model.functions import Function, UserFunction, difference_slopes, is_function
 
 
 def number(value: object, name: str, *, positive: bool = False) -> float:
@@ -185,13 +186,39 @@ class Piecewise(Polyline):
         return xs, ys, np.append(slopes, slopes[-1])
 
 
+class FunctionCurve(Curve):
+    """The user's own function as a curve. Its shape is taken on trust, or sampled."""
+
+    def __init__(self, function: Function, name: str) -> None:
+        self.name = name
+        self._function = UserFunction(function, name)
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        return self._function(np.asarray(x, dtype=float).ravel()).reshape(np.shape(x))
+
+    def slope(self, x: ArrayLike) -> Floats:
+        return difference_slopes(self, np.asarray(x, dtype=float))
+
+    @property
+    def slope_range(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    def rises_from_zero(self) -> bool:
+        return True
+
+
 def as_curve(value: object, name: str) -> Curve:
     """Check a curve setting. A number c stands for c·x."""
     if isinstance(value, Curve):
         return value
     if isinstance(value, Real):
         return Polynomial([number(value, name)])
-    raise InputError(f"{name} is {value!r}; give a number, a Polynomial, a Cap or a Piecewise")
+    if callable(value) and is_function(value):
+        return FunctionCurve(value, name)
+    raise InputError(
+        f"{name} is {value!r}; give a number, a Polynomial, a Cap, a Piecewise or a function"
+    )
 
 
 def _finite(values: Iterable[object], curve: str, wanted: str) -> Floats:

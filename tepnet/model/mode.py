@@ -7,9 +7,12 @@ from typing import TypeAlias
 from tepnet.errors import InputError
 from tepnet.model.curves import Curve, as_curve, number
 from tepnet.model.demand import Demand, demand_column, demand_table
+from tepnet.model.functions import Function, is_function
 from tepnet.model.response import Response
 
-CurveSetting: TypeAlias = float | Curve | Mapping[tuple[Hashable, Hashable], float | Curve]
+OneCurve: TypeAlias = float | Curve | Function
+CurveSetting: TypeAlias = OneCurve | Mapping[tuple[Hashable, Hashable], OneCurve]
+ResponseSetting: TypeAlias = Response | Function | None
 
 
 class Unset(float):
@@ -28,7 +31,8 @@ class Mode:
         name: What the result's columns and the arcs' `modes` call it.
         demand: A DataFrame with `origin`, `destination` and `demand`, or a dict
             `{(origin, destination): trips}`.
-        response: `ExponentialDemand` or `LinearDemand`; `None` fixes the demand.
+        response: `ExponentialDemand`, `LinearDemand`, or a function from the costs of the mode's
+            pairs to the share of each one's trips that are made. `None` fixes the demand.
         disutility: A curve that rises strictly from zero.
         tariff: The toll paid for a given sum of arc tolls.
         money_to_time: The time that a toll is worth. Needed wherever there are tolls, unless
@@ -36,20 +40,26 @@ class Mode:
         distance_to_time: The time that a unit of length is worth. Left out, it is the network
             file's weight, or else zero.
         pce: The road space of one vehicle, in passenger cars.
+        route_cost: A function from the travel times and the flows of the mode's routes to their
+            costs. It takes the place of `disutility`, `money_to_time` and `distance_to_time`.
 
-    A curve is a number c (for c·x), a `Polynomial`, a `Cap` or a `Piecewise`, or a dict from
-    `(origin, destination)` to one of those.
+    A curve is a number c (for c·x), a `Polynomial`, a `Cap`, a `Piecewise` or a function, or a
+    dict from `(origin, destination)` to one of those.
+
+    Functions get NumPy arrays. A `response` or `route_cost` that requires one more argument also
+    gets a table, with a row for each pair or route. Only Newton's method takes functions.
     """
 
     name: str
     demand: Demand = field(repr=False)
     _: KW_ONLY
-    response: Response | None = None
+    response: ResponseSetting = None
     disutility: CurveSetting = 1
     tariff: CurveSetting = 1
     money_to_time: CurveSetting | None = None
     distance_to_time: float = Unset(0)
     pce: float = 1
+    route_cost: Function | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -59,17 +69,43 @@ class Mode:
         object.__setattr__(self, "demand", table)
         number(self.pce, f"{owner}: pce", positive=True)
         number(self.distance_to_time, f"{owner}: distance_to_time")
-        if self.response is not None and not isinstance(self.response, Response):
+        if isinstance(self.response, Response):
+            if isinstance(self.response.b, str):
+                demand_column(table, self.response.b, owner)
+        elif self.response is not None and not _is_own_function(self.response):
             raise InputError(
                 f"{owner}: response is {self.response!r}; give ExponentialDemand(b), "
-                "LinearDemand(b), or None for fixed demand"
+                "LinearDemand(b), a function of cost, or None for fixed demand"
             )
-        if self.response is not None and isinstance(self.response.b, str):
-            demand_column(table, self.response.b, owner)
         self._check_curves("disutility", owner)
         self._check_curves("tariff", owner)
         if self.money_to_time is not None:
             self._check_curves("money_to_time", owner)
+        if self.route_cost is not None:
+            self._check_route_cost(owner)
+
+    @property
+    def _functions(self) -> list[str]:
+        """The settings that hold a Python function."""
+
+        def holds_one(given: object) -> bool:
+            values = given.values() if isinstance(given, Mapping) else [given]
+            return any(map(_is_own_function, values))
+
+        settings = ("response", "disutility", "tariff", "money_to_time", "route_cost")
+        return [setting for setting in settings if holds_one(getattr(self, setting))]
+
+    def _check_route_cost(self, owner: str) -> None:
+        if not _is_own_function(self.route_cost):
+            raise InputError(
+                f"{owner}: route_cost is {self.route_cost!r}; give a function of the routes' "
+                "travel times and flows"
+            )
+        if self.disutility != 1 or self.money_to_time or self.distance_to_time:
+            raise InputError(
+                f"{owner}: route_cost gives the whole cost; leave out disutility, money_to_time "
+                "and distance_to_time, and apply them in the function"
+            )
 
     def _check_curves(self, setting: str, owner: str) -> None:
         given = getattr(self, setting)
@@ -89,6 +125,14 @@ class Mode:
                     f"{name} is {value!r}; give a curve that is zero at zero and strictly "
                     "increasing"
                 )
+
+
+class SurchargedMode(Mode):
+    """A mode whose model is about the surcharges of listed routes, and so needs a route set."""
+
+
+def _is_own_function(value: object) -> bool:
+    return is_function(value) and not isinstance(value, Curve)
 
 
 Modes: TypeAlias = "Demand | Mode | Sequence[Mode]"

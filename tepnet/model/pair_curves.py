@@ -48,19 +48,19 @@ def pair_curves(
     """Give every pair its curve, from each mode's value for the setting `name`."""
     known: dict[Curve, int] = {}
 
-    def code(value: object) -> int:
-        return known.setdefault(as_curve(value, name), len(known))
+    def code(mode: Mode, value: object) -> int:
+        return known.setdefault(as_curve(value, f'mode "{mode.name}": {name}'), len(known))
 
     index = np.full(len(pairs), -1, dtype=np.int32)
     for position, (mode, setting) in enumerate(settings):
         own = pairs.mode == position
         if not isinstance(setting, Mapping):
-            index[own] = code(setting)
+            index[own] = code(mode, setting)
             continue
         ends = (network.zone_nodes(objects([key[end] for key in setting])) for end in (0, 1))
         for row, value in zip(pairs.find(position, *ends), setting.values(), strict=True):
             if row >= 0:
-                index[row] = code(value)
+                index[row] = code(mode, value)
         if len(missing := np.flatnonzero(own & (index < 0))):
             raise InputError(
                 f'mode "{mode.name}": {name} has no curve for '

@@ -1,18 +1,21 @@
 """An equilibrium problem: a network, its modes, and their pairs, checked against each other."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from tepnet.errors import InputError
 from tepnet.model.arrays import Bools, Floats, Ints, sums
 from tepnet.model.curves import number
+from tepnet.model.functions import Function, UserFunction, VectorFunction, is_function
 from tepnet.model.mode import CurveSetting, Mode, Modes, Unset, as_modes
 from tepnet.model.network import Network
 from tepnet.model.pair_curves import PairCurves, pair_curves
 from tepnet.model.pairs import Pairs, pairs_of
+from tepnet.model.response import Response
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,21 +27,36 @@ class Problem:
     pairs: Pairs
     intrazonal: Floats
     unreachable: Floats
+    arc_time: Function | None = None  # the user's own, in place of the network's travel_times
 
     @classmethod
-    def build(cls, network: Network, demand: Modes) -> Self:
+    def build(cls, network: Network, demand: Modes, arc_time: Function | None = None) -> Self:
         """Match demand to a network. Weights that a mode leaves out come from the network file."""
+        if arc_time is not None and not is_function(arc_time):
+            raise InputError(f"arc_time is {arc_time!r}; give a function of the arcs' flows")
         modes = tuple(_with_file_weights(mode, network) for mode in as_modes(demand))
         found = [pairs_of(network, mode, position) for position, mode in enumerate(modes)]
         pairs = Pairs.join([pairs for pairs, _ in found])
         intrazonal = np.array([trips for _, trips in found])
-        return cls(network, modes, pairs, intrazonal, np.zeros(len(modes)))
+        return cls(network, modes, pairs, intrazonal, np.zeros(len(modes)), arc_time)
 
     def without(self, unreachable: Bools) -> Self:
         """Leave out the pairs that no route connects, and count their trips."""
         lost = self.pairs.take(unreachable)
         trips = self.unreachable + sums(lost.mode, lost.trips, len(self.modes))
         return replace(self, pairs=self.pairs.take(~unreachable), unreachable=trips)
+
+    @cached_property
+    def functions(self) -> list[str]:
+        """Name the parts of the model that are Python functions, which no kernel or file takes."""
+        named = [_setting(mode, name) for mode in self.modes for name in mode._functions]
+        return named if self.arc_time is None else ["arc_time", *named]
+
+    @cached_property
+    def unsearchable(self) -> list[str]:
+        """Name those functions that keep least-cost routes from being found on the graph."""
+        names = ("tariff", "money_to_time", "route_cost")
+        return [_setting(m, name) for m in self.modes for name in m._functions if name in names]
 
     @cached_property
     def pce(self) -> Floats:
@@ -92,10 +110,39 @@ class Problem:
         """D(u): each pair's demand, given each pair's least cost."""
         demand = self.pairs.trips.copy()
         for position, mode in enumerate(self.modes):
-            if mode.response is not None:
-                own = self.pairs.mode == position
+            own = self.pairs.mode == position
+            if isinstance(mode.response, Response):
                 demand[own] *= mode.response.share(self.pairs.sensitivity[own], costs[own])
+            elif mode.response is not None:
+                demand[own] *= self.own_shares[position](costs[own])
         return demand
+
+    @cached_property
+    def own_shares(self) -> dict[int, VectorFunction]:
+        """By the mode's position, each response that is a Python function, cut off at zero."""
+        shares: dict[int, VectorFunction] = {}
+        for position, mode in enumerate(self.modes):
+            if callable(mode.response):
+                name, table = _setting(mode, "response"), self._demand_rows(position)
+                shares[position] = partial(_share, UserFunction(mode.response, name, table))
+        return shares
+
+    def _demand_rows(self, position: int) -> pd.DataFrame:
+        """The rows of a mode's demand table, one for each of its pairs."""
+        table: pd.DataFrame = self.modes[position].demand
+        ends = (self.network.zone_nodes(table[end]) for end in ("origin", "destination"))
+        pair = np.where(table["demand"] > 0, self.pairs.find(position, *ends), -1)
+        found, rows = np.unique(pair, return_index=True)
+        table = table.iloc[rows[found >= 0]].reset_index(drop=True)
+        return table.assign(demand=self.pairs.trips[found[found >= 0]])
+
+
+def _share(response: UserFunction, costs: Floats) -> Floats:
+    return np.maximum(response(costs), 0)
+
+
+def _setting(mode: Mode, name: str) -> str:
+    return f'the {name} of mode "{mode.name}"'
 
 
 def missing_money_to_time(mode: Mode, charges: str) -> InputError:
@@ -108,6 +155,8 @@ def missing_money_to_time(mode: Mode, charges: str) -> InputError:
 
 
 def _with_file_weights(mode: Mode, network: Network) -> Mode:
+    if mode.route_cost is not None:
+        return replace(mode, money_to_time=0, distance_to_time=0)
     weights = {}
     for name in ("money_to_time", "distance_to_time"):
         own, given = getattr(mode, name), network.attributes.get(name)

@@ -1,13 +1,15 @@
 """The one entry point to the equilibrium solvers."""
 
 import warnings
+from collections.abc import Callable
 
 import networkx as nx
 
 from tepnet.compiled import Workers
 from tepnet.errors import ConvergenceWarning, InputError, suggestion
+from tepnet.model.functions import Function
 from tepnet.model.graph import network_of
-from tepnet.model.mode import Modes
+from tepnet.model.mode import Modes, SurchargedMode
 from tepnet.model.problem import Problem
 from tepnet.model.result import Result
 from tepnet.routes.binding import bind
@@ -32,6 +34,7 @@ def solve(
     start: Result | None = None,
     unreachable: str = "raise",
     callback: Callback | None = None,
+    arc_time: Function | None = None,
 ) -> Result:
     """Find the traffic equilibrium: only least-cost routes carry flow, and demand is met.
 
@@ -40,7 +43,8 @@ def solve(
         demand: A demand table or dict, a `Mode`, or a list of modes.
         routes: The routes that may be used. By default all may, and are generated as needed.
         gap: The relative gap at which to stop.
-        method: `"gradient-projection"`, `"newton"`, or `"auto"` to choose.
+        method: `"gradient-projection"`, `"newton"`, or `"auto"`, which takes gradient projection
+            unless the model holds Python functions.
         max_iterations: The most iterations to make.
         time_limit: The seconds after which to stop, at the end of the step under way.
         threads: How many threads to use; by default, one per core. The result is the same.
@@ -49,6 +53,8 @@ def solve(
             and counts them in `Result.trips`.
         callback: Called after each iteration with its `iteration`, `gap`, `routes` and
             `seconds`. It stops the solve by returning True or raising `StopIteration`.
+        arc_time: A function from the array of all arcs' flows, in PCE, to their travel times. If
+            it requires a second argument, it also gets the table of arcs, in the same order.
 
     Raises:
         InputError: For any bad input.
@@ -62,9 +68,12 @@ def solve(
     if start is not None and not isinstance(start, Result):
         raise InputError(f"start is a {type(start).__name__}; give the result of an earlier solve")
     with Workers(threads) as workers:
-        problem = reachable_part(Problem.build(network_of(graph), demand), unreachable)
+        problem = reachable_part(Problem.build(network_of(graph), demand, arc_time), unreachable)
+        solver = _solver(method, problem)
+        if routes is None:
+            _refuse_unsearchable(problem)
         listed = None if routes is None else bind(routes, problem)
-        result = gradient_projection(problem, listed, start, run, workers)
+        result = solver(problem, listed, start, run, workers)
     if not result.converged:
         warnings.warn(
             f"not converged: the gap is {result.gap:.3g}, not {run.gap:g}, as {run.stop_reason}",
@@ -72,3 +81,32 @@ def solve(
             stacklevel=2,
         )
     return result
+
+
+def _solver(method: str, problem: Problem) -> Callable[..., Result]:
+    if method != "newton" and not problem.functions:
+        return gradient_projection
+    if method == "gradient-projection":
+        raise InputError(
+            f"gradient projection takes no Python functions, such as {problem.functions[0]}; use "
+            'method="newton" or "auto", or the built-in curves'
+        )
+    from tepnet.solvers.newton import newton
+
+    return newton
+
+
+def _refuse_unsearchable(problem: Problem) -> None:
+    reasons = [
+        *(f"{name} can be evaluated only on listed routes" for name in problem.unsearchable),
+        *(
+            f'mode "{mode.name}" pays the surcharges of listed routes'
+            for mode in problem.modes
+            if isinstance(mode, SurchargedMode)
+        ),
+    ]
+    if reasons:
+        raise InputError(
+            f"this model needs an explicit route set, since {reasons[0]}; give routes=, from "
+            "enumerate_routes or read_routes"
+        )
