@@ -9,7 +9,7 @@ from dataclasses import is_dataclass
 from functools import cache, wraps
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
@@ -50,7 +50,9 @@ def _tepnet(
         bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Traffic equilibrium with nonadditive route costs. Try: tepnet solve demo-city --out results
+    """Traffic equilibrium with nonadditive route costs.
+
+    To start: tepnet solve demo-city --out results
 
     Exit codes: 0 done, 2 bad input, 3 not converged, 130 interrupted.
     """
@@ -75,7 +77,7 @@ def _wrap(command: Callable[..., None]) -> Callable[..., None]:
                 note(f"error: {error}")
                 raise typer.Exit(BAD_INPUT) from None
 
-    parameters = list(_flat_parameters(command))
+    parameters = sorted(_flat_parameters(command), key=_place_in_help)
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
@@ -88,6 +90,13 @@ def _flat_parameters(function: Callable[..., Any]) -> Iterator[inspect.Parameter
             yield from _flat_parameters(parameter.annotation)  # type: ignore[arg-type]
         else:
             yield parameter.replace(kind=parameter.KEYWORD_ONLY)
+
+
+def _place_in_help(parameter: inspect.Parameter) -> tuple[bool, bool]:
+    """What is required comes first, and the many flags that have a panel of their own last."""
+    options = get_args(parameter.annotation)[1:]
+    in_panel = any(getattr(option, "rich_help_panel", None) for option in options)
+    return in_panel, parameter.default is not parameter.empty
 
 
 def _call(function: Callable[..., Any], values: dict[str, Any]) -> Any:

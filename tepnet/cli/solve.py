@@ -34,7 +34,7 @@ def command(
     ] = False,
     no_map: Annotated[bool, typer.Option("--no-map", help="Leave out flows.png.")] = False,
 ) -> None:
-    """Find the equilibrium, and write its tables, a map and a GeoPackage to a folder."""
+    """Find the equilibrium, and write its tables, map and GeoPackage."""
     with status(f"Reading {source.name}"):
         from tepnet.io import results
         from tepnet.io.files import check_folder, whole_folder
