@@ -88,10 +88,15 @@ def write_routes(routes: RouteSet, path: PathLike) -> None:
 
     It has `origin`, `destination` and `arcs`, and `mode` and `surcharge` where any route has one.
     """
+    parts = _parts(checked(routes))
+    check_name(path)
+    with whole_file(path) as file:
+        write_csv(parts, file)
+
+
+def check_name(path: PathLike) -> None:
     if Path(path).suffix.lower() not in ("", ".csv", ".txt"):
         raise InputError(f"{path}: routes are written as CSV; give a name that ends in .csv")
-    with whole_file(path) as file:
-        write_csv(_parts(checked(routes)), file)
 
 
 def _parts(routes: RouteSet) -> Iterator[pd.DataFrame]:

@@ -33,8 +33,6 @@ KERNELS = {
 }
 METHODS = ("all", *KERNELS, "equilibrium")
 DEFAULT_K = 5
-MAX_ROUTES = 5_000_000
-PENALTY = 1.2
 _COUNTLESS = 10**15  # more routes than any machine holds
 
 
@@ -47,9 +45,9 @@ def enumerate_routes(
     weight: Weight = "free_flow_time",
     max_detour: float | None = None,
     max_overlap: float | None = None,
-    penalty: float = PENALTY,
+    penalty: float = 1.2,
     result: Result | None = None,
-    max_routes: int = MAX_ROUTES,
+    max_routes: int = 5_000_000,
     unreachable: str = "raise",
     threads: int | None = None,
 ) -> RouteSet:
@@ -79,39 +77,12 @@ def enumerate_routes(
     Raises:
         InputError: For any bad input, and past `max_routes`.
     """
-    return generate(
-        reachable_part(Problem.build(network_of(graph), demand), unreachable),
-        method=method,
-        k=k,
-        weight=weight,
-        max_detour=max_detour,
-        max_overlap=max_overlap,
-        penalty=penalty,
-        result=result,
-        max_routes=max_routes,
-        threads=threads,
-    )
-
-
-def generate(
-    problem: Problem,
-    *,
-    method: str = "k-shortest",
-    k: int | None = None,
-    weight: Weight = "free_flow_time",
-    max_detour: float | None = None,
-    max_overlap: float | None = None,
-    penalty: float = PENALTY,
-    result: Result | None = None,
-    max_routes: int = MAX_ROUTES,
-    threads: int | None = None,
-) -> RouteSet:
-    """Enumerate the routes of a problem whose pairs are all connected."""
     check_method(method)
     if (method == "equilibrium") != isinstance(result, Result):
         raise InputError('method="equilibrium" and result, an earlier solve\'s, go together')
     limit = min(whole_number(max_routes, "max_routes"), _COUNTLESS)
     rules = _rules(min(_k_for(method, k), limit + 1), max_detour, max_overlap, penalty)
+    problem = reachable_part(Problem.build(network_of(graph), demand), unreachable)
     network, budget = problem.network, Budget.of(limit)
     weights = arc_weights(network, weight)
     parts: list[tuple[Sequences, str | None, Floats]] = []
@@ -180,7 +151,7 @@ def _rules(k: int, max_detour: float | None, max_overlap: float | None, penalty:
     if overlap > 1:
         raise InputError(f"max_overlap is {max_overlap!r}; give a share from 0 to 1, such as 0.8")
     if number(penalty, "penalty") <= 1:
-        raise InputError(f"penalty is {penalty!r}; give a factor above 1, such as {PENALTY}")
+        raise InputError(f"penalty is {penalty!r}; give a factor above 1, such as 1.2")
     return Rules(k, detour, overlap, float(penalty), np.zeros(1, dtype=bool))
 
 

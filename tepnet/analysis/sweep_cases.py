@@ -1,0 +1,179 @@
+"""The cases of a sweep: what can be varied, and how one case is solved."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from itertools import product
+from numbers import Real
+from time import perf_counter
+from typing import Any, NamedTuple, TypeAlias
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from tepnet.analysis.totals import mode_totals
+from tepnet.errors import InputError, InputWarning, suggestion
+from tepnet.model.curves import number
+from tepnet.model.mode import Mode
+from tepnet.model.network import Network
+from tepnet.model.result import Result
+from tepnet.routes.route_set import RouteSet
+from tepnet.solvers.solve import solve
+
+Case: TypeAlias = tuple[int, ...]  # which value of each axis
+Outcome: TypeAlias = dict[str, Any]  # plain numbers and text, as JSON holds them
+
+MODE_SETTINGS = ("demand_scale", *(field.name for field in fields(Mode) if field.name != "name"))
+MEASURES = ("gap", "network_gap", "objective", "iterations", "total_travel_time", "revenue")
+MODE_MEASURES = {"trips": "assigned", "travel_time": "vehicle_time", "revenue": "revenue"}
+
+
+class Axis(NamedTuple):
+    """One thing that is varied. `mode` is the position of the only mode that it applies to."""
+
+    name: str
+    mode: int | None
+    setting: str
+    labels: list[Any]
+    values: list[Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inputs:
+    """All that a worker needs, and is sent once. A case is then only a few small numbers."""
+
+    graph: nx.MultiDiGraph
+    modes: tuple[Mode, ...]
+    routes: RouteSet | None
+    axes: list[Axis]
+    options: dict[str, Any]
+    start: Result | None = None
+
+    @property
+    def cases(self) -> list[Case]:
+        return list(product(*(range(len(axis.values)) for axis in self.axes)))
+
+    def labels(self, case: Case) -> dict[str, Any]:
+        return {axis.name: axis.labels[at] for axis, at in zip(self.axes, case, strict=True)}
+
+    def routes_of(self, case: Case) -> RouteSet | None:
+        chosen = zip(self.axes, case, strict=True)
+        return next((axis.values[at] for axis, at in chosen if axis.name == "routes"), self.routes)
+
+    def solve(self, case: Case, **options: Any) -> Result:
+        graph, modes, routes = self.graph, list(self.modes), self.routes_of(case)
+        # Scales go last, and a setting for one mode after the same setting for all.
+        chosen = sorted(
+            zip(self.axes, case, strict=True),
+            key=lambda choice: (choice[0].setting == "demand_scale", choice[0].mode is not None),
+        )
+        for axis, at in chosen:
+            if axis.setting == "toll_scale":
+                graph = _with_tolls_scaled(graph, number(axis.values[at], axis.name))
+            elif axis.setting != "routes":
+                for position in range(len(modes)) if axis.mode is None else [axis.mode]:
+                    modes[position] = _varied(modes[position], axis, axis.values[at])
+        start = self.start if routes is None else None
+        return solve(graph, modes, routes=routes, **{"start": start, **self.options, **options})
+
+
+def run_case(inputs: Inputs, case: Case) -> Outcome:
+    """Solve a case. Whatever goes wrong becomes part of the outcome."""
+    started = perf_counter()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            outcome = _measured(inputs.solve(case))
+        except Exception as error:
+            outcome = failure(error)
+    told = [str(warning.message) for warning in caught if warning.category is InputWarning]
+    return outcome | {"seconds": perf_counter() - started, "warnings": told}
+
+
+def failure(error: BaseException | str) -> Outcome:
+    plain = isinstance(error, InputError | str)
+    return {
+        "converged": False,
+        "error": str(error) if plain else f"{type(error).__name__}: {error}",
+    }
+
+
+def _measured(result: Result) -> Outcome:
+    outcome = {name: np.asarray(getattr(result, name)).item() for name in ("converged", *MEASURES)}
+    outcome["trips"] = result.trips["assigned"]
+    for totals in mode_totals(result).to_dict("records"):
+        outcome |= {f"{name}_{totals['mode']}": totals[key] for name, key in MODE_MEASURES.items()}
+    return outcome | {"error": ""}
+
+
+def _varied(mode: Mode, axis: Axis, value: Any) -> Mode:
+    if axis.setting != "demand_scale":
+        return replace(mode, **{axis.setting: value})
+    trips: pd.DataFrame = mode.demand
+    return replace(mode, demand=trips.assign(demand=trips["demand"] * number(value, axis.name)))
+
+
+def _with_tolls_scaled(graph: nx.MultiDiGraph, scale: float) -> nx.MultiDiGraph:
+    scaled = graph.copy()
+    for *_, data in scaled.edges(data=True):
+        data["toll"] = data["toll"] * scale
+    return scaled
+
+
+def bare_graph(network: Network) -> nx.MultiDiGraph:
+    """The same network without its shapes, which no solve needs, and with every id and toll."""
+    graph = nx.MultiDiGraph()
+    graph.graph.update({key: value for key, value in network.attributes.items() if key != "water"})
+    graph.add_nodes_from(
+        (node, {"through": bool(through)})
+        for node, through in zip(network.nodes, network.through, strict=True)
+    )
+    for arc, data in enumerate(network.arc_attributes):
+        kept = {key: value for key, value in data.items() if key != "geometry"}
+        ends = network.nodes[network.tail[arc]], network.nodes[network.head[arc]]
+        graph.add_edges_from([(*ends, kept | {"toll": float(network.toll[arc])})])
+    return graph
+
+
+def axes_of(vary: Mapping[str, Any], modes: tuple[Mode, ...]) -> list[Axis]:
+    """Check the names of what is varied. A bad value shows later, as a failed case."""
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError(
+            f'vary is {vary!r:.60}; give a dict, such as {{"demand_scale": [0.9, 1.1]}}'
+        )
+    known: dict[str, tuple[int | None, str]] = {
+        setting: (None, setting) for setting in ("toll_scale", "routes", *MODE_SETTINGS)
+    }
+    for position, mode in enumerate(modes):
+        known |= {f"{mode.name}.{setting}": (position, setting) for setting in MODE_SETTINGS}
+    axes = []
+    for name, given in vary.items():
+        if name not in known:
+            raise InputError(f"{name!r} cannot be varied; {suggestion(name, known)}")
+        axes.append(Axis(name, *known[name], *_labelled(name, given)))
+    return axes
+
+
+def _labelled(name: str, given: Any) -> tuple[list[Any], list[Any]]:
+    if isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable):
+        given = [given]
+    values = list(given.values() if isinstance(given, Mapping) else given)
+    labels = list(given) if isinstance(given, Mapping) else [_label(name, v) for v in values]
+    if not values:
+        raise InputError(f"{name} has no values; give one or more")
+    if twice := [label for at, label in enumerate(labels) if label in labels[:at]]:
+        raise InputError(
+            f"{name} has {twice[0]} twice; list each value once, or name the values in a dict"
+        )
+    return labels, values
+
+
+def _label(name: str, value: Any) -> Any:
+    if isinstance(value, Real | str):
+        return value
+    if value is None:
+        return "all" if name == "routes" else "none"
+    if isinstance(value, pd.DataFrame | Mapping):
+        raise InputError(f'{name}: name each table or dict, as in {{"{name}": {{"peak": ...}}}}')
+    return getattr(value, "__name__", None) or str(value)

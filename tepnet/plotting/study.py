@@ -1,0 +1,80 @@
+"""The figure of a route-set study: error against the size of the set."""
+
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from tepnet.analysis.study import Study
+from tepnet.errors import InputError, suggestion
+from tepnet.plotting.style import CATEGORIES, FAINT, FONT_SIZE, haloed, inert, new_axes
+
+_TITLES = {
+    "flow_rmse": "Arc flow error (RMSE, PCE)",
+    "flow_max_error": "Largest arc flow error (PCE)",
+    "geh_max": "Largest GEH",
+    "network_gap": "Network gap",
+    "od_time_rmse": "OD time error (RMSE)",
+    "od_time_max_error": "Largest OD time error",
+}
+_DECADES = 3  # errors further than this below the largest are on a linear scale, down to zero
+
+
+def plot_study(study: Study, *, ax: Axes | None = None, measure: str = "flow_rmse") -> Axes:
+    """Plot a column of the study's table against the routes listed, with a line for each method.
+
+    Each point is marked with its k. One whose solve did not converge is hollow.
+    """
+    if not isinstance(study, Study):
+        raise InputError(f"study is a {type(study).__name__}; give what study_routes returns")
+    table = study.table
+    known = [name for name in table.columns if name not in ("method", "k", "routes", "converged")]
+    if measure not in known:
+        raise InputError(f"measure is {measure!r}; {suggestion(measure, known)}")
+    ax = new_axes(ax)
+    groups = table.groupby("method", sort=False)
+    lines = [
+        _draw(ax, rows, measure, colour, marker)
+        for (_, rows), colour, marker in zip(groups, cycle(CATEGORIES), cycle("os^Dv"))
+    ]
+    title = None if table["converged"].all() else "hollow: not converged"
+    legend = ax.legend(lines, [name for name, _ in groups], frameon=False, title=title)
+    for text in legend.get_texts():
+        inert(text)
+    _scale(ax, table, measure)
+    ax.set(
+        xlabel="Routes listed", ylabel=_TITLES.get(measure, measure.replace("_", " ").capitalize())
+    )
+    ax.grid(color=FAINT, linewidth=0.6)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _draw(ax: Axes, rows: pd.DataFrame, measure: str, colour: str, marker: str) -> object:
+    x, y = rows["routes"].to_numpy(), rows[measure].to_numpy(float, na_value=np.nan)
+    [line] = ax.plot(x, y, color=colour, marker=marker, markersize=5, clip_on=False)
+    short = ~rows["converged"].to_numpy()
+    ax.scatter(x[short], y[short], 25, "white", marker, edgecolors=colour, zorder=3, clip_on=False)
+    # Once a generator has run out of routes, its points coincide.
+    for k, *point in rows.drop_duplicates("routes")[["k", "routes", measure]].dropna().to_numpy():
+        style = {"color": colour, "fontsize": FONT_SIZE, "textcoords": "offset points"}
+        haloed(ax.annotate(f"{k:.0f}", tuple(point), (4, 4), **style))
+    return line
+
+
+def _scale(ax: Axes, table: pd.DataFrame, measure: str) -> None:
+    figures = FuncFormatter(lambda value, _: f"{value:,.10g}")
+    if table["routes"].max() > 4 * table["routes"].min() > 0:
+        ax.set_xscale("log")
+        if table["routes"].max() < 100 * table["routes"].min():
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.xaxis.set_major_formatter(figures)
+    if measure in _TITLES:
+        largest = table[measure].max()
+        if largest > 10 * table[measure].min() and largest > 0:
+            ax.set_yscale("symlog", linthresh=10.0 ** (np.ceil(np.log10(largest)) - _DECADES))
+            ax.yaxis.set_major_formatter(figures)
+        ax.set_ylim(0, 1.3 * largest or 1)
