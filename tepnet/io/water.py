@@ -6,14 +6,17 @@ from typing import Any
 import shapely
 
 from tepnet.errors import InputError
+from tepnet.io.text import read_text
 
 
 def read_water(path: Path, crs: Any) -> str:
     """Read a WKT file or a GIS layer as one WKT text, in the network's CRS where both have one."""
     try:
         if path.suffix.lower() == ".wkt":
-            return str(shapely.from_wkt(path.read_text(encoding="utf-8-sig").strip()).wkt)
+            return str(shapely.from_wkt(read_text(path).strip()).wkt)
         return _read_layer(path, crs)
+    except InputError:
+        raise
     except (OSError, RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(
             f"{path}: the water cannot be read ({error}); give a GIS layer of polygons or lines, "

@@ -8,6 +8,7 @@ import shapely
 from tepnet.model.arrays import Floats, Objects
 from tepnet.plotting.roads import Roads
 
+_DETOUR = 0.16  # of a typical arc's length
 _ALONG = np.linspace(0, 1, 41)
 _BOW = (4 * _ALONG * (1 - _ALONG))[:, None]
 
@@ -35,10 +36,11 @@ def bowed_lines(roads: Roads, side: int, stretch: float) -> Objects:
         points = shapely.get_coordinates(line.interpolate(_ALONG, normalized=True))
         chord = points[-1] - points[0]
         across = side * chord[::-1] * [-1, 1] / (np.hypot(*chord) or 1)
-        gap = min(0.2 * typical, 0.3 * line.length, 0.9 * line.length / len(arcs))
+        gap = line.length * min(0.3, 0.9 / len(arcs))
+        gap = min(gap, typical * (0.15 if len(arcs) == 2 else 0.2))
         against = roads.tail[arcs] != roads.tail[arcs[0]]
         bows = gap * ((len(arcs) - 1) / 2 - np.argsort(np.argsort(against, kind="stable")))
-        bows += _detour(points, across * typical, nodes) * (0.22 * typical + bows.max())
+        bows += _detour(points, across * typical, nodes) * (_DETOUR * typical + bows.max())
         for arc, bow, backwards in zip(arcs, bows, against, strict=True):
             lines[arc] = shapely.LineString(
                 (points + bow * _BOW * across)[:: -1 if backwards else 1]
@@ -53,7 +55,7 @@ def _detour(points: Floats, across: Floats, nodes: Objects) -> int:
     ]
 
     def room(way: int) -> float:
-        line = shapely.LineString(points + 0.22 * way * _BOW * across)
+        line = shapely.LineString(points + _DETOUR * way * _BOW * across)
         return float(shapely.distance(others, line).min(initial=np.inf))
 
     return 0 if room(0) > 0.1 * np.hypot(*across) else max((1, -1), key=room)

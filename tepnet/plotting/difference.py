@@ -1,7 +1,9 @@
 """The difference map: where flow rose and fell between two results."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from tepnet.io.results import check_result
 from tepnet.model.arrays import Floats, Ints
 from tepnet.model.result import Result
 from tepnet.plotting import measures
-from tepnet.plotting.flows import label_arcs
+from tepnet.plotting.labels import arc_texts
 from tepnet.plotting.layout import lay_out
 from tepnet.plotting.roads import Roads
 from tepnet.plotting.scales import Classes, Widths, round_down
@@ -42,11 +44,11 @@ def plot_difference(
     layout = lay_out(change.roads, diagram, driving_side)
     measured = measured_arcs(layout, connectors)
     widths, classes = change.theme(mode)
+    texts = arc_texts(layout, change.table, labels, map(signed_text, change.of(mode)))
+
     sheet = Sheet(ax, layout)
     sheet.theme(widths, classes, measured, connectors)
-    sheet.mark_tolls()
-    figures = [signed_text(value) for value in change.of(mode)] if layout.diagram else []
-    label_arcs(sheet, change.table, labels, figures, widths.values * measured)
+    sheet.label(texts, widths.values * (measured & widths.full))
     return sheet.finish(measures.convergence_notes(before, after))
 
 
@@ -85,7 +87,11 @@ class Change:
     def flows(self, mode: str | None) -> tuple[Floats, Floats]:
         """Each arc's flow before and after."""
         measures.check_mode(mode, self.before, self.after)
-        old, new = (measures.mode_flows(result, mode) for result in (self.before, self.after))
+        return self._aligned(lambda result: measures.mode_flows(result, mode))
+
+    def _aligned(self, values: Callable[[Result], Any]) -> tuple[Floats, Floats]:
+        """Each arc's value before and after; zero where the arc is absent."""
+        old, new = values(self.before), values(self.after)
         return (
             np.append(np.where(self._earlier >= 0, old[self._earlier], 0), old[self._closed]),
             np.append(new, np.zeros(len(self._closed))),
@@ -98,9 +104,8 @@ class Change:
 
     def theme(self, mode: str | None) -> tuple[Widths, Classes]:
         change = self.of(mode)
-        kind = np.where(change > 0, 0, 1)
-        kind[np.flatnonzero(self._earlier < 0)] = 2
-        kind[len(self._earlier) :] = 3
+        was_open, is_open = self._aligned(lambda result: result._problem.open_arcs.any(axis=0))
+        kind = np.select([is_open > was_open, is_open < was_open, change > 0], [2, 3, 0], 1)
         sizes = np.abs(change)
         least = round_down(sizes.max() / 100) if sizes.any() else 0
         title = f"Change in flow ({measures.flow_unit(mode)})"

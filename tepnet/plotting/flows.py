@@ -2,19 +2,16 @@
 
 from collections.abc import Sequence
 
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
-from tepnet.model.arrays import Floats
 from tepnet.model.result import Result
 from tepnet.plotting import measures
+from tepnet.plotting.labels import arc_texts
 from tepnet.plotting.layout import lay_out
 from tepnet.plotting.roads import Roads
 from tepnet.plotting.sheet import Sheet, measured_arcs
 from tepnet.plotting.style import figure_text
-
-_LABELLED_ARROWS = 50
 
 
 def plot_flows(
@@ -55,29 +52,10 @@ def plot_flows(
     widths = measures.flow_widths(result, mode)
     shown = measured & widths.full
     color = measures.default_color(result) if color is None else color
-    classes = measures.color_classes(table, color, shown, breaks, cmap)
+    classes = measures.color_classes(result, color, shown, breaks, cmap)
+    texts = arc_texts(layout, table, labels, map(figure_text, widths.values * shown))
 
     sheet = Sheet(ax, layout)
     sheet.theme(widths, classes, measured, connectors)
-    sheet.mark_tolls()
-    flows = [figure_text(flow) for flow in widths.values * shown] if layout.diagram else []
-    label_arcs(sheet, table, labels, flows, widths.values * shown)
+    sheet.label(texts, widths.values * shown)
     return sheet.finish(measures.convergence_notes(result))
-
-
-def label_arcs(
-    sheet: Sheet, table: pd.DataFrame, labels: str | bool, figures: list[str], weights: Floats
-) -> None:
-    """Write a column on the arcs. By default: ids and `figures` on a diagram, names on a map."""
-    if labels is True and sheet.layout.diagram:
-        if len(table) <= _LABELLED_ARROWS:
-            texts = [
-                f"{arc}: {figure}" if figure else str(arc)
-                for arc, figure in zip(table["arc_id"], figures, strict=True)
-            ]
-            sheet.label(texts, weights, names=False)
-    elif labels and (labels is not True or "name" in table):
-        values = measures.column(table, "name" if labels is True else labels, "labels")
-        texts = [figure_text(value) for value in values.tolist()]
-        names = labels != "arc_id" and not pd.api.types.is_numeric_dtype(values)
-        sheet.label(texts, weights, names=names)

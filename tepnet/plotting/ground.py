@@ -38,7 +38,7 @@ def draw_water(ax: Axes, water: Any) -> None:
         ax.add_artist(LineCollection(lines, colors=WATER, linewidths=2.5, zorder=0.5))
 
 
-def draw_scale_bar(ax: Axes, crs: pyproj.CRS) -> None:
+def draw_scale_bar(ax: Axes, crs: pyproj.CRS, *, under_legend: bool) -> None:
     """Measure the bar on the globe, at the middle of the map, so it is true in any projection."""
     geod = crs.get_geod()
     if geod is None or crs.geodetic_crs is None:
@@ -54,7 +54,7 @@ def draw_scale_bar(ax: Axes, crs: pyproj.CRS) -> None:
         reach * length / metres,
         f"{length / 1000:,g} km" if length >= 1000 else f"{length:g} m",
         "lower left",
-        bbox_to_anchor=(1, 0),
+        bbox_to_anchor=(1 if under_legend else 0, 0),
         bbox_transform=ax.transAxes,
         borderpad=0.9,
         sep=3,

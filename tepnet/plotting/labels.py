@@ -1,6 +1,6 @@
 """Text on arcs, placed where it hides the least."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,36 @@ from matplotlib.text import Text
 
 from tepnet.model.arrays import Floats, Ints
 from tepnet.plotting.layout import Layout
-from tepnet.plotting.style import INK, haloed, inert, shortened
+from tepnet.plotting.measures import column
+from tepnet.plotting.style import INK, figure_text, haloed, inert, shortened
 
 _SIZE = 7.5
 _ARCS_PER_NAME = 12
 _MOST_TRIED = 300
+_LABELLED_ARROWS = 50
+
+
+class ArcTexts(NamedTuple):
+    """A text for each arc. `names` are shared by the arcs of a street, and written once."""
+
+    texts: list[str]
+    names: bool
+
+
+def arc_texts(
+    layout: Layout, table: pd.DataFrame, labels: str | bool, figures: Iterable[str]
+) -> ArcTexts | None:
+    """Word the column `labels`. True gives ids and `figures` on a diagram, and names on a map."""
+    if labels is True and layout.diagram:
+        if len(table) > _LABELLED_ARROWS:
+            return None
+        ids = (shortened(str(arc), 20) for arc in table["arc_id"])
+        return ArcTexts([f"{i}: {x}" if x else i for i, x in zip(ids, figures, strict=True)], False)
+    if not labels or (labels is True and "name" not in table):
+        return None
+    values = column(table, "name" if labels is True else labels, "labels")
+    names = labels != "arc_id" and not pd.api.types.is_numeric_dtype(values)
+    return ArcTexts([figure_text(value) for value in values.tolist()], names)
 
 
 class Spot(NamedTuple):
@@ -39,14 +64,18 @@ class Labeller:
         self._lines = shapely.transform(layout.roads.lines, lambda points: points * scale)
         self._tree = shapely.STRtree(self._lines)
         self._frame = shapely.box(*(np.transpose([ax.get_xlim(), ax.get_ylim()]) * scale).ravel())
+        self._water = shapely.transform(layout.roads.water, lambda points: points * scale)
+        shapely.prepare(self._water)
         self._taken: list[shapely.Polygon] = []
 
     def keep_clear(self, places: Floats, radius: float) -> None:
-        self._taken += list(shapely.buffer(shapely.points(places * self._scale), radius, 2))
+        self._taken += list(
+            shapely.buffer(shapely.points(places * self._scale), radius, quad_segs=2)
+        )
 
     def on_arrows(self, texts: Sequence[str]) -> None:
         """Label each arc of a diagram, on the arc itself."""
-        for arc in np.flatnonzero(self._layout.placed & (np.array(texts) != "")):
+        for arc in np.flatnonzero(self._layout.placed & (np.array(texts) != "")).tolist():
             text = shortened(texts[arc])
             half = np.array([_width(text) / 2 + 2, 0.8 * _SIZE])
             shares = (0.45, 0.38, 0.52, 0.31, 0.58, 0.24)
@@ -91,9 +120,14 @@ class Labeller:
 
     def _write_best(self, text: str, spots: list[Spot]) -> None:
         free = [s for s in spots if self._frame.contains(s.box) and not self._overlap(s)]
-        if free:
-            best = min(free, key=lambda spot: self._hidden(spot) + abs(spot.angle) / 20)
+        best = min(free, key=self._awkwardness, default=None)
+        if best and self._hidden(best) < 0.1 * best.box.area:
             haloed(self._write(text, best))
+
+    def _awkwardness(self, spot: Spot) -> float:
+        """Prefer a level label, on dry land, with few roads under it."""
+        wet = bool(shapely.intersects(self._water, spot.box))
+        return self._hidden(spot) + abs(spot.angle) / 20 + 40 * wet
 
     def _overlap(self, spot: Spot) -> float:
         return float(shapely.area(shapely.intersection(self._taken, spot.box)).sum())

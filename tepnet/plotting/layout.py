@@ -14,6 +14,7 @@ from tepnet.plotting.diagram import bowed_lines
 from tepnet.plotting.roads import Roads
 from tepnet.plotting.schematic import schematic_places
 
+NAMED_NODES = 40
 _SIDES = {"right": -1, "left": 1}
 _DIAGRAM_ARCS = 30
 _DIAGRAM_ARCS_WITHOUT_COORDINATES = 150
@@ -53,11 +54,25 @@ class Layout:
         shape = pd.DataFrame({"tail": roads.tail, "head": roads.head, "x": x, "y": y, "z": lengths})
         return np.asarray(shape.groupby(list(shape), sort=False, dropna=False).ngroup())
 
-    def stacked(self, arcs: Ints, widths: Floats) -> Floats:
+    def node_names(self) -> dict[int, str]:
+        """The labels of the nodes that have a place, if there is room to write them."""
+        roads = self.roads
+        if not self.diagram and len(roads.nodes) > NAMED_NODES:
+            return {}
+        placed = np.flatnonzero(np.isfinite(roads.coordinates).all(axis=1))
+        return {node: str(roads.nodes[node]) for node in placed.tolist()}
+
+    def repeats(self, arcs: Ints) -> Bools:
+        """Mark those of some arcs that run over an earlier one, in either direction."""
+        ends = np.sort([self.roads.tail[arcs], self.roads.head[arcs]], axis=0)
+        lengths = shapely.length(self.roads.lines[arcs]).astype(np.float32)
+        return np.asarray(pd.DataFrame({"a": ends[0], "b": ends[1], "z": lengths}).duplicated())
+
+    def stacked(self, arcs: Ints, widths: Floats, *, centred: bool) -> Floats:
         """How far the middle of each band lies from its line, when bands share lanes in order."""
         lanes = pd.Series(widths).groupby(self.lanes[arcs])
         middles = lanes.cumsum() - widths / 2
-        return np.asarray(middles - lanes.transform("sum") / 2 if self.diagram else middles)
+        return np.asarray(middles - lanes.transform("sum") / 2 if centred else middles)
 
 
 def lay_out(roads: Roads, diagram: bool | None, driving_side: str) -> Layout:
@@ -69,7 +84,7 @@ def lay_out(roads: Roads, diagram: bool | None, driving_side: str) -> Layout:
     notes: tuple[str, ...] = ()
     stretch = 1.0
     if lost <= count / 2 and shapely.length(roads.lines[placed]).any():
-        roads = replace(roads, lines=np.where(placed, roads.lines, None))
+        roads = replace(roads, lines=np.where(placed, roads.lines, np.array(None)))
         stretch = _stretch(roads)
         if diagram is None:
             diagram = count <= _DIAGRAM_ARCS and _roomy(roads.coordinates * [1, stretch])

@@ -48,7 +48,7 @@ class Key:
                 swatch.set_visible(False)
                 text.set(fontweight="bold", fontsize=FONT_SIZE if label else 2)
         figure = ax.figure
-        if figure.get_layout_engine() is None:  # type: ignore[union-attr]
+        if figure.get_layout_engine() is None:
             box = ax.get_position(original=True)
             share = (legend.get_window_extent().width + 0.1 * figure.dpi) / figure.bbox.width
             ax.set_position((box.x0, box.y0, max(box.width - share, box.width / 3), box.height))

@@ -11,7 +11,6 @@ from matplotlib.transforms import Affine2D, IdentityTransform
 
 from tepnet.model.arrays import Floats, Ints, Objects
 from tepnet.plotting.layout import Layout
-from tepnet.plotting.roads import Roads
 from tepnet.plotting.style import INK, inert, shortened
 
 ARROW_AT = 0.72
@@ -40,11 +39,6 @@ def draw_arrows(ax: Axes, layout: Layout, arcs: Ints, sizes: Floats, colors: Flo
         gid="arrows",
     )
     ax.add_collection(arrows, autolim=False)
-
-
-def draw_nodes(ax: Axes, roads: Roads, size: float) -> None:
-    for node in np.flatnonzero(np.isfinite(roads.coordinates).all(axis=1)):
-        draw_node(ax, str(roads.nodes[node]), roads.coordinates[node], size)
 
 
 def draw_node(ax: Axes, label: str, place: Floats, size: float) -> None:

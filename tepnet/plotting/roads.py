@@ -69,7 +69,8 @@ class Roads:
             "connector": other.connector[arcs],
             "tolled": np.zeros(len(arcs), bool),
         }
-        return replace(self, **{k: np.concatenate([getattr(self, k), v]) for k, v in added.items()})
+        whole: dict[str, Any] = {k: np.concatenate([getattr(self, k), v]) for k, v in added.items()}
+        return replace(self, **whole)
 
 
 def _connectors(result: Result) -> Bools:
@@ -85,7 +86,7 @@ def _connectors(result: Result) -> Bools:
 
 def _crs(given: Any) -> pyproj.CRS | None:
     try:
-        return None if given is None else pyproj.CRS.from_user_input(given)
+        return pyproj.CRS.from_user_input(given) if given else None
     except pyproj.exceptions.CRSError:
         raise InputError(
             f'the network\'s crs is {str(given)[:60]!r}; give one such as "EPSG:4326"'

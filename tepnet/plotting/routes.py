@@ -4,19 +4,20 @@ from collections.abc import Hashable
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 
 from tepnet.errors import InputError
-from tepnet.model.arrays import Ints
+from tepnet.model.arrays import Floats, Ints, sums
 from tepnet.model.result import Result
 from tepnet.plotting import measures
-from tepnet.plotting.flows import label_arcs
+from tepnet.plotting.labels import arc_texts
 from tepnet.plotting.layout import lay_out
-from tepnet.plotting.marks import draw_node
 from tepnet.plotting.roads import Roads
 from tepnet.plotting.sheet import Sheet
 from tepnet.plotting.style import CATEGORIES, MUTED, UNUSED, figure_text, shortened
 
 _NAMED_ROUTES = 6
+_COLORS = [*CATEGORIES[:_NAMED_ROUTES], MUTED]
 
 
 def plot_routes(
@@ -27,7 +28,6 @@ def plot_routes(
     ax: Axes | None = None,
     mode: str | None = None,
     labels: str | bool = True,
-    driving_side: str = "right",
     diagram: bool | None = None,
 ) -> Axes:
     """Map the routes that carry one pair's trips, side by side, each as wide as its share.
@@ -36,36 +36,42 @@ def plot_routes(
     are one equilibrium among many, as route flows are rarely unique. The other arguments are those
     of `plot_flows`.
     """
-    layout = lay_out(Roads.of(result), diagram, driving_side)
+    layout = lay_out(Roads.of(result), diagram, "right")
     ends = result._problem.network.zone_nodes([origin, destination])
     rows = _used_routes(result, ends, (origin, destination), mode)
     flows = result._route_flows.flow[rows]
     shares = flows / flows.sum()
     offsets, arcs = result._route_flows.routes.take(rows).tree.sequences()
 
-    # The lesser routes are one band together.
-    rank = np.repeat(np.arange(len(rows)), np.diff(offsets))
-    (band, band_arcs), merged = np.unique(
-        [np.minimum(rank, _NAMED_ROUTES), arcs], axis=1, return_inverse=True
-    )
-    colors = np.array([*CATEGORIES[:_NAMED_ROUTES], MUTED])
+    route = np.repeat(np.arange(len(rows)), np.diff(offsets))
+    on_arcs = sums(arcs, shares[route], len(layout.placed))
+    texts = arc_texts(layout, result.arcs, labels, (_percent(s) if s else "" for s in on_arcs))
+
     sheet = Sheet(ax, layout, focus=arcs)
     sheet.backdrop(~layout.roads.connector, UNUSED, "empty")
-    widths = 10 * np.bincount(merged.ravel(), shares[rank])
-    sheet.bands(band_arcs, np.maximum(widths, 0.8), colors[band].tolist(), "bands")
-
-    sheet.key.heading(f"From {shortened(str(origin), 15)} to {shortened(str(destination), 15)}")
-    for text, color in zip(_descriptions(result, rows, mode), colors, strict=False):
+    placed = layout.placed[arcs]
+    _draw_routes(sheet, route[placed], arcs[placed], shares)
+    zones = [shortened(str(label), 15) for label in result._problem.network.zone_labels[ends]]
+    sheet.key.heading(f"From {zones[0]} to {zones[1]}")
+    for text, color in zip(_descriptions(result, rows, mode), _COLORS, strict=False):
         sheet.key.line(text, color, 6)
-    sheet.mark_tolls()
-    on_arcs = np.bincount(arcs, shares[rank], len(layout.placed))
-    figures = [_percent(share) if share else "" for share in on_arcs] if layout.diagram else []
-    label_arcs(sheet, result.arcs, labels, figures, on_arcs)
-    if not sheet.names_nodes:
-        for label, node in zip((origin, destination), ends, strict=True):
-            draw_node(sheet.ax, str(label), layout.roads.coordinates[node], 9)
+    sheet.name_nodes(ends, zones)
+    sheet.mark_tolls(on_arcs > 0)
+    sheet.label(texts, on_arcs)
     note = f"{figure_text(flows.sum())} trips. Other splits among routes can give the same flows."
     return sheet.finish([*measures.convergence_notes(result), note])
+
+
+def _draw_routes(sheet: Sheet, route: Ints, arcs: Ints, shares: Floats) -> None:
+    """Give each of the busiest routes an unbroken band, and the rest one band on each arc."""
+    named = route < _NAMED_ROUTES
+    rest = np.bincount(arcs[~named], shares[route[~named]])
+    rank = np.append(route[named], np.full(np.count_nonzero(rest), _NAMED_ROUTES))
+    band_arcs = np.append(arcs[named], np.flatnonzero(rest))
+    widths = np.maximum(9 * np.append(shares[route[named]], rest[rest > 0]), 0.9)
+    apart = sheet.roads.head[band_arcs[:-1]] != sheet.roads.tail[band_arcs[1:]]
+    starts = apart | (np.diff(rank) != 0) | (rank[1:] == _NAMED_ROUTES)
+    sheet.bands(band_arcs, widths, to_rgba_array(_COLORS)[rank], np.cumsum(np.append(0, starts)))
 
 
 def _used_routes(
@@ -84,7 +90,7 @@ def _used_routes(
             f"no {mode + ' ' if mode else ''}trips go from {names[0]} to {names[1]}; "
             "give a pair that has demand in result.od"
         )
-    return rows[np.argsort(-state.flow[rows], kind="stable")]
+    return np.asarray(rows[np.argsort(-state.flow[rows], kind="stable")])
 
 
 def _descriptions(result: Result, rows: Ints, mode: str | None) -> list[str]:

@@ -22,7 +22,8 @@ def figure_bytes(
     draw: Draw, file_format: str, *, size: tuple[float, float] = PAGE, dpi: int = 160
 ) -> bytes:
     """Call `draw` with new axes, and give the cropped figure as "png", "svg" or "pdf"."""
-    figure = Figure(figsize=size, layout="none")
+    figure = Figure(figsize=size)
+    figure.set_layout_engine("none")
     content = BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # one for each letter
@@ -38,10 +39,10 @@ def figure_bytes(
     return content.getvalue()
 
 
-def save_figure(draw: Draw, path: PathLike, *, size: tuple[float, float] = PAGE) -> None:
+def save_figure(draw: Draw, path: PathLike) -> None:
     """Write a figure whole or not at all, in the format that its suffix names."""
     file_format = Path(path).suffix.lower().removeprefix(".")
     if file_format not in _METADATA:
         raise InputError(f"{path}: the suffix is not a figure's; use .png, .svg or .pdf")
     with whole_file(path) as temporary:
-        temporary.write_bytes(figure_bytes(draw, file_format, size=size))
+        temporary.write_bytes(figure_bytes(draw, file_format))

@@ -68,7 +68,7 @@ def classify(
     elif breaks is not None:
         raise InputError(f'"{values.name}" does not hold numbers; leave breaks out')
     else:
-        texts = values.map(lambda value: shortened(str(value)), na_action="ignore")
+        texts = values.map(lambda value: shortened(figure_text(value)))
         texts = texts.where(texts != "")
         counts = texts[shown].value_counts()
         labels = sorted(counts.index[: len(CATEGORIES)])

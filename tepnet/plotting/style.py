@@ -12,14 +12,14 @@ from matplotlib.text import Text
 
 INK = "#2b2f36"
 MUTED = "#6b7280"
-UNUSED = "#c3c7cd"
+UNUSED = "#bcc1c8"
 FAINT = "#dcdfe3"
 WATER = "#c6e2f2"
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
 CATEGORIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 BLUE, ORANGE, GREEN, PINK = CATEGORIES[:4]
 # From light to dark, so that the order survives colour blindness and grey print.
-RAMP = ("#ecc673", "#f29a4a", "#e4603f", "#b92f55", "#761f6c", "#2c1450")
+RAMP = ("#e6bd5e", "#ee9140", "#df5a3a", "#b92f55", "#761f6c", "#2c1450")
 FONT_SIZE = 8.5
 PAGE = (10.5, 8.0)  # the most inches that a map takes
 MARGINS = {"left": 0.015, "right": 0.985, "bottom": 0.06, "top": 0.94}

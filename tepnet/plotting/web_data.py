@@ -17,11 +17,11 @@ from tepnet.plotting.ground import water_parts
 from tepnet.plotting.layout import Layout, lay_out
 from tepnet.plotting.roads import Roads
 from tepnet.plotting.scales import Classes, Widths, samples
-from tepnet.plotting.sheet import NAMED_NODES, measured_arcs
+from tepnet.plotting.sheet import measured_arcs
 
 Data = dict[str, Any]
 _MEASURES = ("vc_ratio", "time_ratio", "delay", "travel_time")
-_INPUTS = {"free_flow_time": "Free-flow time", "capacity": "Capacity", "toll": "Toll"}
+_INPUTS = ("free_flow_time", "capacity", "toll")
 
 
 def map_data(
@@ -68,11 +68,11 @@ def _flows(result: Result, modes: list[str | None], color: str | None, measured:
     color = measures.default_color(result) if color is None else color
     shown = measured & widths[0].full
     figures = {each.title: _texts(each.values) for each in widths}
-    for name, title in {**{name: measures.TITLES[name] for name in _MEASURES}, **_INPUTS}.items():
+    for name in (*_MEASURES, *_INPUTS):
         if name != "toll" or table[name].any():
-            figures[title] = _texts(table[name])
+            figures[measures.title(result, name)] = _texts(table[name])
     colors = [
-        _colors(measures.color_classes(table, name, shown), shown)
+        _colors(measures.color_classes(result, name, shown), shown)
         for name in dict.fromkeys([color, *_MEASURES])
     ]
     figures.setdefault(colors[0]["title"], _texts(table[color]))
@@ -138,18 +138,14 @@ def _places(layout: Layout) -> Data:
     points, owner = shapely.get_coordinates(roads.lines, return_index=True)
     bounds = np.searchsorted(owner, np.arange(len(roads.lines) + 1))
     areas, lines = water_parts(roads.water)
-    nodes = np.flatnonzero(
-        np.isfinite(roads.coordinates).all(axis=1) & (len(roads.nodes) <= NAMED_NODES)
-    )
+    names = layout.node_names()
     return {
         "geographic": geographic,
         "points": convert(points),
         "bounds": bounds.tolist(),
         "lakes": [[convert(ring) for ring in rings] for rings in areas],
         "rivers": [convert(line) for line in lines],
-        "nodes": list(
-            zip(map(str, roads.nodes[nodes]), convert(roads.coordinates[nodes]), strict=True)
-        ),
+        "nodes": list(zip(names.values(), convert(roads.coordinates[list(names)]), strict=True)),
     }
 
 

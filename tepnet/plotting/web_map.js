@@ -91,7 +91,8 @@ function draw() {
     const [weight, color] = key.split(" ");
     drawn.addLayer(new SmoothLine(places, { color, weight: Number(weight) }));
   }
-  drawTolls(Math.min(widest / 3, 4));
+  if (data.nodes.length) bands.forEach(drawArrow);
+  drawTolls(Math.min(2 + widest / 6, 4));
   drawLegend(widths, colors, widest);
 }
 
@@ -109,6 +110,19 @@ const SmoothLine = L.Polyline.extend({
     }
   },
 });
+
+// On a small network, a chevron shows which way each band runs.
+function drawArrow({ pixels, width, color }) {
+  const half = Math.ceil((pixels.length - 1) / 2);
+  const [from, to] = [pixels[half - 1], pixels[half]];
+  if (!from || from.equals(to)) return;
+  const size = width > 7 ? 0.35 * width : width / 2 + 3.5;
+  const ahead = to.subtract(from).multiplyBy(size / from.distanceTo(to));
+  const tip = from.add(to.subtract(from).multiplyBy(0.7));
+  const wing = (side) => tip.subtract(ahead).add([side * ahead.y, -side * ahead.x]);
+  const look = { color: width > 7 ? "white" : color, weight: 1.5 };
+  drawn.addLayer(new SmoothLine([placesOf({ pixels: [wing(1), tip, wing(-1)] })], look));
+}
 
 function drawTolls(radius) {
   const tolled = new Set(data.tolled);

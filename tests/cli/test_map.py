@@ -1,0 +1,56 @@
+import pytest
+from PIL import Image
+
+import tepnet as tn
+from tepnet.cli import main
+from tests.plotting.scenes import street
+
+
+@pytest.fixture
+def folders(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tn.write_result(street(east=900), "old")
+    tn.write_result(street(east=700), "new")
+    return tmp_path
+
+
+def test_a_map_goes_into_the_result_and_leaves_with_it(folders):
+    assert main(["map", "new", "--color", "delay", "--title", "$x^$"]) == 0
+    assert main(["map", "new", "--compare", "old"]) == 0
+    assert Image.open("new/flows.png").size[0] > 800
+    assert (folders / "new/difference.png").exists()
+    tn.write_result(street(east=1), "new")
+    assert not (folders / "new/difference.png").exists()
+
+
+@pytest.mark.parametrize("name", ["change.svg", "change.html"])
+def test_a_comparison_is_the_folder_less_the_other(folders, name):
+    assert main(["map", "new", "--compare", "old", "--out", name]) == 0
+    text = (folders / name).read_text("utf-8").replace("\\u2212", "−")
+    assert "Change from old to new" in text
+    assert "−200" in text
+
+
+def test_a_stored_result_is_drawn_exactly_as_the_solve_drew_it(tmp_path):
+    assert main(["solve", "demo-city", "--out", str(tmp_path / "city")]) == 0
+    assert main(["map", str(tmp_path / "city"), "--out", str(tmp_path / "again.png")]) == 0
+    assert (tmp_path / "again.png").read_bytes() == (tmp_path / "city/flows.png").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nowhere"], "nowhere"),
+        (["new", "--compare", "nowhere"], "nowhere"),
+        (["new", "--out", "map.jpg"], ".png"),
+        (["new", "--mode", "bus"], '"car"'),
+        (["new", "--basemap"], ".html"),
+        (["new", "--basemap", "--out", "map.html"], "CRS"),
+        (["new", "--compare", "old", "--color", "delay"], "--color"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(folders, capsys, arguments, message):
+    files = set(folders.rglob("*"))
+    assert main(["map", *arguments]) == 2
+    assert message in capsys.readouterr().err
+    assert set(folders.rglob("*")) == files
