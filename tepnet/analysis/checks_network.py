@@ -12,7 +12,7 @@ from tepnet.errors import InputError, some
 from tepnet.io import ground
 from tepnet.io.report import counted, option
 from tepnet.io.units import LENGTH_WORDS, METRES, measured_unit
-from tepnet.model.arrays import Bools, Floats, Ints
+from tepnet.model.arrays import Bools, Floats, Ints, Objects
 from tepnet.model.geometry import arc_lines
 from tepnet.model.network import ARC_NUMBERS, Network
 
@@ -34,6 +34,7 @@ def network_findings(network: Network, trip_ends: list[Ints]) -> Iterator[Findin
         yield "note", "units", "no capacity is above 1, so vc_ratio will mean nothing"
     try:
         lines = arc_lines(network)
+        yield from _stray_lines(network, lines)
         yield from _length_outliers(network, shapely.length(lines))
         if network.crs is not None:
             yield from _units(network, ground.metres(lines, ground.crs_name(network.crs)))
@@ -103,6 +104,21 @@ def _duplicates(network: Network) -> Iterator[Finding]:
     if parallel.any():
         told = f"{counted(parallel.sum(), 'parallel arc')}, kept apart: {_arcs(network, parallel)}"
         yield "note", "duplicates", told
+
+
+def _stray_lines(network: Network, lines: Objects) -> Iterator[Finding]:
+    """Find the arcs that are drawn far from their nodes, as when ids come from a wrong column."""
+    first, last = ground.line_ends(lines)
+    start, end = network.coordinates[network.tail], network.coordinates[network.head]
+    apart = np.maximum(np.hypot(*(first - start).T), np.hypot(*(last - end).T))
+    drawn = shapely.length(lines)
+    if (drawn > 0).any() and (stray := apart > np.maximum(drawn, np.nanmedian(drawn))).any():
+        yield (
+            "warning",
+            "bad values",
+            f"{counted(stray.sum(), 'line')} drawn far from the arc's nodes: "
+            f"{_arcs(network, stray)}; check the node ids, and the CRS of both",
+        )
 
 
 def _length_outliers(network: Network, drawn: Floats) -> Iterator[Finding]:

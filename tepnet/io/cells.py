@@ -1,8 +1,10 @@
 """Reading a column of cells as text, labels or numbers."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from tepnet.model.arrays import Bools, Floats, Objects, objects
 from tepnet.model.labels import canonical
 
 _DRESSING = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_DRESSING |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}  # full-width digits
 _CURRENCIES = "$€£¥ "
 _NOTHING = frozenset({"", "null", "\\n"})
 
@@ -26,6 +29,7 @@ def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_SWAP = str.maketrans(".,", ",.")
 _WHOLE_WITH_COMMA = re.compile(r"(-?[0-9]+),00?")
 _LEADING_ZERO = re.compile(r"[+-]?0[0-9]")
 
@@ -44,12 +48,14 @@ def text_of(cell: Any) -> str:
     """A cell as text without stray spaces. A missing one is empty."""
     if not isinstance(cell, str):
         return "" if cell is None else str(cell_text(cell))
-    text = cell.strip()
+    text = cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.strip())
     return from_inert(text) if text.startswith("'") else text
 
 
 def label_of(cell: Any) -> Any:
     """A cell as an id, or None."""
+    if isinstance(cell, str) and cell.isdecimal() and "1" <= cell[0] <= "9" and len(cell) < 19:
+        return int(cell)  # the usual id, by a short cut
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if isinstance(cell, str | list | set | dict | np.ndarray):
@@ -82,6 +88,17 @@ def plain_numbers(cells: Objects) -> Floats | None:
         return cells.astype(float)
     except (TypeError, ValueError, OverflowError):
         return None
+
+
+def numbers_of(cells: Objects, decimal: str) -> Floats:
+    """Read cells with the given decimal mark. NaN marks the blank and the unreadable."""
+    plain = cells
+    if decimal == ",":
+        plain = objects([c.translate(_SWAP) if isinstance(c, str) else c for c in cells.tolist()])
+    values = plain_numbers(plain)
+    return (
+        each(cells, partial(number_of, decimal=decimal)).astype(float) if values is None else values
+    )
 
 
 def number_of(cell: Any, decimal: str) -> float:
@@ -121,7 +138,7 @@ def distinct_texts(cells: Objects) -> Iterable[str]:
     """The different texts among the cells."""
     if cells.dtype != object:
         return ()
-    return dict.fromkeys(cell for cell in cells.tolist() if isinstance(cell, str))
+    return dict.fromkeys([cell for cell in cells.tolist() if isinstance(cell, str)])
 
 
 def looks_numeric(cells: Objects) -> bool:

@@ -58,9 +58,8 @@ def directions(
     """Give each road's direction (0 both ways, 1 AB, -1 BA), the column used up, and any fault."""
     table = source.arcs
     chosen = (source.columns | options.columns).get("direction")
-    header = table.find(*ARC_NAMES["direction"]) if chosen is None else table.find(chosen)
-    if chosen and header is None:
-        header = table.require(chosen)
+    header = table.find(*ARC_NAMES["direction"]) if chosen is None else None
+    header = table.require(chosen) if chosen else header
     codes = np.full(len(table), np.nan) if header is None else _codes(table, header)
     blank = np.isnan(codes) if header is None else table.blank(header)
     if not chosen and np.isnan(codes).all() and not blank.all():  # compass points, or the like
@@ -69,7 +68,8 @@ def directions(
     if header is not None and (bad := np.isnan(codes) & ~blank).any():
         remedy = "give 0 for both ways, 1 from A to B, or -1 from B to A"
         remedy = remedy if key(header) in ("dir", "direction") else "give true or false"
-        faults.append(table.fault(header, bad, remedy))
+        ignore = option("columns", "--column", "", "direction")
+        faults.append(table.fault(header, bad, f"{remedy}, or ignore the column with {ignore}"))
         codes[bad] = 1
     if header is not None and key(header) == "oneway":
         codes[blank] = options.defaults.get("direction", 0)
@@ -103,7 +103,10 @@ def split(table: Table, codes: Floats, pairs: list[Pair]) -> tuple[Table, Ints, 
 def merged_names(options: Options, pairs: list[Pair]) -> Options:
     """Let a mapping to either column of a pair stand for both."""
     merged = {key(side): pair.name for pair in pairs for side in (pair.forward, pair.backward)}
-    columns = {field: merged.get(key(name), name) for field, name in options.columns.items()}
+    columns = {
+        field: merged.get(key(name)) or merged.get(key(name[:10]), name)
+        for field, name in options.columns.items()
+    }
     return replace(options, columns=columns)
 
 
@@ -147,8 +150,9 @@ def _unstated(
 ) -> Floats:
     """Choose the direction of the roads that state none, and say so where that is in doubt."""
     table = source.arcs
-    if "direction" in options.defaults:
-        return np.full(len(table), options.defaults["direction"])
+    if (default := options.defaults.get("direction")) is not None:
+        warn(f"{table.name}: assumed direction {default:g} on {counted(blank.sum(), 'road')}")
+        return np.full(len(table), default)
     if pairs:
         return _by_sides(table, pairs, blank)
     if source.both_ways:
@@ -168,16 +172,13 @@ def _by_sides(table: Table, pairs: list[Pair], blank: Bools) -> Floats:
     """With no direction given, a side that has no capacity or lanes is closed."""
     names = {key(name) for field in ("capacity", "lanes") for name in ARC_NAMES[field]}
     sizes = sorted((pair for pair in pairs if key(pair.name) in names), key=lambda p: key(p.name))
-    if not sizes:
-        return np.zeros(len(table))
-    no_forward, no_backward = (
-        table.blank(side) | (table.numbers(side) == 0)
-        for side in (sizes[0].forward, sizes[0].backward)
-    )
-    codes: Floats = no_backward.astype(float) - no_forward
-    if one_way := np.count_nonzero(codes[blank]):
-        roads = counted(int(one_way), "road")
-        warn(
-            f"{table.name}: assumed one-way traffic on {roads} with no {sizes[0].name} on one side"
-        )
+    codes = np.zeros(len(table))
+    for pair in sizes[:1]:
+        for side, sign in ((pair.backward, 1), (pair.forward, -1)):
+            codes += sign * (table.blank(side) | (table.numbers(side) == 0))
+    told = f"{table.name}: assumed two-way traffic on {counted(np.sum(codes[blank] == 0), 'road')}"
+    told += f' with no direction, as there are columns such as "{pairs[0].backward}"'
+    if one_way := np.sum(codes[blank] != 0):
+        told += f", and one-way on {one_way:,} with no {sizes[0].name} on one side"
+    warn(told)
     return codes

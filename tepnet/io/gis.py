@@ -1,6 +1,6 @@
 """GIS layers: GeoPackage, Shapefile, GeoJSON, GeoParquet and GeoDataFrames."""
 
-import re
+import json
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +22,6 @@ _SIGNATURES = {
     ".geojson": ("GeoJSON", b""),
     ".json": ("GeoJSON", b""),
 }
-_LINKED_CRS = re.compile(r'"type"\s*:\s*"(link|url)"', re.IGNORECASE)
 
 SUFFIXES = tuple(_SIGNATURES)
 
@@ -66,7 +65,7 @@ def read_layer(
     with reading(file, kind), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # GDAL's remarks on ids and measures
         if not signature:
-            return table_of_layer(pyogrio.read_dataframe(_geojson(file, encoding)), str(file))
+            return table_of_layer(_read_geojson(file, encoding), str(file))
         if first_bytes(file, len(signature)) != signature:
             raise InputError(f"{file} is not {kind}; give it the suffix of its format")
         if file.suffix.lower() == ".shp":
@@ -100,13 +99,19 @@ def table_of_layer(frame: Any, name: str) -> Table:
     return replace(table, attributes={"crs": None if crs is None else ground.crs_name(crs)})
 
 
-def _geojson(file: Path, encoding: str | None) -> bytes:
+def _read_geojson(file: Path, encoding: str | None) -> Any:
+    import pyogrio
+
     text = read_text(file, encoding).lstrip()
-    if not text.startswith("{") or '"Feature' not in text or "gdal_streamed_alg" in text:
+    content = json.loads(text) if text.startswith("{") else {}
+    if content.get("type") != "FeatureCollection":
         raise InputError(f"{file} is not GeoJSON; give a FeatureCollection")
-    if '"crs"' in text and _LINKED_CRS.search(text, text.index('"crs"'), text.index('"crs"') + 300):
+    if str((content.get("crs") or {}).get("type")).lower() in ("link", "url"):
         raise InputError(f"{file} links to its CRS, which is not fetched; name it by its EPSG code")
-    return text.encode()
+    frame = pyogrio.read_dataframe(text.encode())
+    if len(frame) != len(content["features"]):
+        raise InputError(f'{file} has features that cannot be read; give each the type "Feature"')
+    return frame
 
 
 def _check_parts(file: Path) -> None:

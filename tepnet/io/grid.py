@@ -6,7 +6,6 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from itertools import filterfalse, islice
 from statistics import median_low
 from typing import Any
@@ -15,7 +14,7 @@ import numpy as np
 
 from tepnet.errors import InputError, some
 from tepnet.io import cells
-from tepnet.io.headers import is_total, key
+from tepnet.io.headers import is_total, is_unit, key, with_unit
 from tepnet.io.limits import MAX_CELLS, MAX_FILE_BYTES, check_cells
 from tepnet.io.report import counted, warn
 from tepnet.model.arrays import Ints, Objects, objects
@@ -24,6 +23,7 @@ Row = Sequence[Any]
 
 _DELIMITERS = "\t;,| "
 _SAMPLE_ROWS = 100
+_SPARE_CELLS = 50_000_000
 _TITLE_ROWS = 20
 _SAMPLE_CHARACTERS = 1_000_000
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
@@ -65,15 +65,16 @@ def grid_of(
         if len(flat) > MAX_CELLS:
             check_cells(name, len(counts), len(row))
     widths = np.array(counts, dtype=np.int64)
-    check_cells(name, len(widths), int(widths.max(initial=0)))
-    body = np.full((len(widths), widths.max(initial=0)), "", dtype=object)
-    body[np.arange(body.shape[1]) < widths[:, None]] = objects(flat)
+    body = _padded(name, flat, widths)
     rows = _filled_rows(body)
     if not len(rows):
         raise InputError(f"{name} is empty; give a table with a header row")
     top, _ = find_header(body[rows[:_SAMPLE_ROWS]].tolist(), expect)
     header = [cells.text_of(cell) for cell in body[rows[top]]]
-    rows = _without_footer(name, body, rows[top + 1 :], _extent(header))
+    rows = rows[top + 1 :]
+    if len(rows) > 1 and _is_units_row(units := [cells.text_of(cell) for cell in body[rows[0]]]):
+        header, rows = list(map(with_unit, header, units)), rows[1:]
+    rows = _without_footer(name, body, rows, _extent(header))
     if delimited:
         _check_widths(name, widths[rows], rows + 1, _extent(header))
     return _without_overflow(name, Grid(header, body[rows], rows + 1))
@@ -161,6 +162,24 @@ def _extent(row: Row) -> int:
     return next((end for end in range(len(row), 0, -1) if not _is_empty(row[end - 1])), 0)
 
 
+def _padded(name: str, flat: list[Any], widths: Ints) -> Objects:
+    """Lay cells out as a rectangle, unless one stray row would blow that up."""
+    shape = len(widths), int(widths.max(initial=0))
+    check_cells(name, *shape)
+    if shape[0] * shape[1] > 20 * len(flat) + _SPARE_CELLS:
+        raise InputError(
+            f"{name}, row {widths.argmax() + 1} has {shape[1]:,} cells, far more than the other "
+            "rows; clear the cells that lie outside the table"
+        )
+    body = np.full(shape, "", dtype=object)
+    body[np.arange(shape[1]) < widths[:, None]] = objects(flat)
+    return body
+
+
+def _is_units_row(texts: list[str]) -> bool:
+    return texts[0] in ("", "-") and all(is_unit(text) for text in texts if text)
+
+
 def _filled_rows(body: Objects) -> Ints:
     empty = np.arange(len(body))
     for column in body.T:
@@ -176,7 +195,9 @@ def _without_footer(name: str, body: Objects, rows: Ints, width: int) -> Ints:
         filled = [cell for cell in body[rows[-1]] if not _is_empty(cell)]
         if _is_note(filled, width):
             warn(f'{name}, row {rows[-1] + 1}: "{filled[0][:60]}" was taken as a note, not as data')
-        elif not (_is_named_total(body, rows, filled[0]) or _is_bare_total(body, rows)):
+        elif _is_named_total(body, rows, filled[0]):
+            _check_total(name, body, rows)
+        elif not _is_bare_total(body, rows):
             break
         rows = rows[:-1]
     return rows
@@ -194,6 +215,16 @@ def _is_named_total(body: Objects, rows: Ints, first: Any) -> bool:
     return is_total(first) and first not in body[rows[-2]].tolist()
 
 
+def _check_total(name: str, body: Objects, rows: Ints) -> None:
+    """Tell of a row of totals that does not add up, as it may be data, or the data incomplete."""
+    last = body[rows[-1]]
+    stated = np.flatnonzero(np.any([cells.numbers_of(last, mark) > 0 for mark in ".,"], axis=0))
+    if len(stated) and not _ends_in_sums(body[rows][:, stated[:1]], tolerance=0.01):
+        warn(
+            f"{name}, row {rows[-1] + 1} was left out as totals, but is not the sum of those above"
+        )
+
+
 def _is_bare_total(body: Objects, rows: Ints) -> bool:
     """Whether the last row has no label, and holds only sums of the columns above it."""
     last = body[rows[-1]]
@@ -203,15 +234,14 @@ def _is_bare_total(body: Objects, rows: Ints) -> bool:
     return _ends_in_sums(body[rows][:, filled])
 
 
-def _ends_in_sums(block: Objects) -> bool:
+def _ends_in_sums(block: Objects, tolerance: float = 1e-4) -> bool:
     """Whether the last row of some cells holds the sums of their columns."""
     if np.isnan([[cells.number_of(block[-1, 0], mark) for mark in ".,"]]).all():
         return False
     for mark in ".,":
-        values = cells.each(block.ravel(), partial(cells.number_of, decimal=mark)).astype(float)
-        values = values.reshape(block.shape)
+        values = cells.numbers_of(block.ravel(), mark).reshape(block.shape)
         with np.errstate(all="ignore"):
-            if np.allclose(np.nansum(values[:-1], axis=0), values[-1], rtol=1e-4):
+            if np.allclose(np.nansum(values[:-1], axis=0), values[-1], rtol=tolerance):
                 return True
     return False
 

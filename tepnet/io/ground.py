@@ -54,7 +54,7 @@ def shapes_of(table: Table, header: str) -> Objects:
     for kind, parse in ((str, shapely.from_wkt), (bytes, shapely.from_wkb)):
         rows = np.array([isinstance(cell, kind) for cell in column], dtype=bool)
         try:
-            with np.errstate(invalid="ignore"):
+            with np.errstate(all="ignore"):
                 shapes[rows] = parse(column[rows], on_invalid="ignore")
         except (NotImplementedError, UnicodeError):  # curves, which shapely does not hold
             shapes[rows] = None

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,9 +41,11 @@ def from_square(table: Table) -> pd.DataFrame:
             f'{table.name}: the first column is headed "{corner}", but the rows of a square table '
             "are origins; transpose the table, or clear that cell if they are"
         )
+    table = table.take(~cells.each(table.columns[corner], is_total).astype(bool))
     origins = table.labels(corner)
-    if is_total(headers[-1]) and cells.label_of(headers[-1]) not in origins:
-        headers.pop()
+    headers = [header for header in headers if not is_total(header)]
+    if not headers:
+        raise InputError(f"{table.name} holds only totals; give the trips of each pair")
     destinations = objects([cells.label_of(header) for header in headers])
     if not np.isnan([cells.number_of(corner, mark) for mark in ".,"]).all():
         raise InputError(
@@ -67,7 +70,7 @@ def _square_values(table: Table, headers: list[str]) -> Floats:
     """Read all the cells as one column, so that they settle the decimal mark together."""
     body = np.column_stack([table.columns[header] for header in headers]).ravel()
     rows = np.repeat(table.rows, len(headers))
-    flat = Table(table.name, {"a cell": body}, rows, table.noun, table.decimal, table.delimiter)
+    flat = replace(table, columns={"a cell": body}, rows=rows)
     values = flat.numbers("a cell")
     unread = np.flatnonzero(np.isnan(values))
     empty = cells.blank(body[unread]) | np.isin(cells.each(body[unread], cells.text_of), _NO_TRIPS)

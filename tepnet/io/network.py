@@ -77,8 +77,10 @@ def read_network(
     Raises:
         InputError: Naming every bad row, what the file lacks, or the option that settles it.
     """
+    mapping = checked_mapping(columns, NAMES, "columns")
+    zone_column = None if zones is None else mapping.pop("zone_id", None)
     options = Options(
-        checked_mapping(columns, NAMES, "columns"),
+        mapping,
         checked_units(units),
         checked_numbers(defaults, _DEFAULTS, "defaults"),
         checked_classes(road_classes),
@@ -100,7 +102,7 @@ def read_network(
     from tepnet.io.zones import attach_zones
 
     connectors = int(options.defaults.get("connectors", 1))
-    return attach_zones(graph, zones, column=options.columns.get("zone_id"), connectors=connectors)
+    return attach_zones(graph, zones, column=zone_column, connectors=connectors)
 
 
 def write_network(graph: nx.Graph, path: PathLike) -> None:

@@ -29,7 +29,7 @@ def read_nodes(table: Table, mapping: Mapping[str, str], crs: Any) -> tuple[Node
     points, faults = coordinates(table, found, crs)
     through, through_faults = _through(table, found)
     places = points.astype(object)
-    places[~np.isfinite(points)] = None
+    places[~np.isfinite(points).all(axis=1)] = None
     columns: dict[str, Objects] = {"x": places[:, 0], "y": places[:, 1]}
     if "through" not in found and not through.any():  # every node is a zone, as in Sioux Falls
         through = columns["is_zone"] = ~through
@@ -62,7 +62,9 @@ def coordinates(table: Table, found: Mapping[str, str], crs: Any) -> tuple[Float
         raise InputError(missing_column(table, "y" if "x" in found else "x"))
     for values, header in zip(points.T, filter(None, map(found.get, "xy")), strict=False):
         values[:] = table.numbers(header)
-        if (bad := ~np.isfinite(values) & ~table.blank(header)).any():
+        if (
+            bad := ~np.isfinite(values) & ~(table.blank(found["x"]) & table.blank(found["y"]))
+        ).any():
             faults.append(table.fault(header, bad, "give a number"))
     return points, faults
 

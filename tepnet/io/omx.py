@@ -65,7 +65,8 @@ def write_matrices(file: Path, matrices: Mapping[str, Floats], zones: Sequence[A
     """Write square matrices with the lookup "zone", in the form that other OMX readers need."""
     h5py = require("h5py", "omx", "writing OMX")
     if all(isinstance(zone, int | np.integer) and abs(zone) < 2**63 for zone in zones):
-        labels = np.array(zones, dtype=np.int32 if max(abs(z) for z in zones) < 2**31 else np.int64)
+        labels = np.array(zones, dtype=np.int64)
+        labels = labels.astype(np.int32) if (abs(labels) < 2**31).all() else labels
     else:
         labels = np.array([str(zone).encode() for zone in zones])
     with h5py.File(file, "w") as content:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tepnet.io import cells
+from tepnet.io.columns import ARC_NAMES
 from tepnet.io.report import counted, warn
 from tepnet.io.road_classes import BUILT_IN
 from tepnet.io.source import Source
@@ -15,15 +16,22 @@ from tepnet.io.table import Table
 from tepnet.model.arrays import Objects
 
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)\s*(mph)?")
+_OWN_TIMES = [name for name in ARC_NAMES["free_flow_time"] if name != "travel_time"]
+_OWN_SPEEDS = [name for name in ARC_NAMES["speed"] if name != "max_speed"]
 _KM_IN_A_MILE = 1.609344
 _PATHS = ("footway", "cycleway", "path", "pedestrian", "steps", "bridleway", "corridor")
 
 
 def is_osm(table: Table) -> bool:
     """Whether a table has OSM's tags, and has not been given times and capacities since."""
-    tagged = table.matches("highway", "fclass") and table.matches("osmid", "osm_id", "maxspeed")
-    untagged = table.matches("highway") and not table.matches("speed", "capacity", "free_flow_time")
-    return bool(tagged or untagged) and len(table.matches("free_flow_time", "capacity")) < 2
+    classes = table.matches("highway", "fclass")
+    if not (classes and len(table)) or (
+        table.matches(*_OWN_TIMES) and table.matches(*ARC_NAMES["capacity"])
+    ):
+        return False
+    known = np.isin(cells.each(table.columns[classes[0]], _road_class), list(BUILT_IN))
+    raw = known.mean() > 0.5 and not table.matches(*_OWN_SPEEDS)
+    return bool(table.matches("osmid", "osm_id") or raw)
 
 
 def with_road_fields(source: Source) -> Source:
@@ -31,7 +39,7 @@ def with_road_fields(source: Source) -> Source:
     table = source.arcs
     classes = cells.each(table.columns[table.require("highway", "fclass")], _road_class)
     added = {"road_class": classes}
-    if table.find("speed") is None:
+    if not table.matches(*_OWN_SPEEDS):
         added["speed"] = _speeds(table)
     if (lanes := table.find("lanes")) is not None:
         added |= {"osm_lanes": table.columns[lanes], "lanes": _lanes(table, lanes)}
@@ -44,7 +52,7 @@ def with_road_fields(source: Source) -> Source:
             warn(f"{table.name}: OSM gives no amount for the toll on {counted(count, 'road')}")
         table = table.without(toll)
     columns = dict(source.columns)
-    if table.find("free_flow_time") is None:
+    if not table.matches(*_OWN_TIMES):
         columns["free_flow_time"] = ""  # OSMnx's travel_time is in seconds, and only length / speed
     if len(table.matches("from", "to")) == 2 and columns.get("direction") != "":
         columns |= {"from_node": "from", "to_node": "to"}  # undirected: u and v may be backwards

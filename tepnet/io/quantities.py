@@ -50,8 +50,9 @@ class Quantities:
     def numbers(self) -> dict[str, Floats]:
         """The numbers by name, with NaN wherever `faults` tells of one."""
         alpha, beta, toll = map(self._parameter, ("alpha", "beta", "toll"))
-        capacity = self._capacity(alpha != 0)
-        time, length = self._time_and_length()
+        with np.errstate(all="ignore"):
+            capacity = self._capacity(alpha != 0)
+            time, length = self._time_and_length()
         if self._assumptions:
             warn(f"{self.table.name}: assumed " + "; ".join(self._assumptions))
         return {
@@ -252,10 +253,13 @@ class Quantities:
                 f"minutes from length and speed on {counted(derived.sum(), 'arc')}"
             )
         metres = METRES[unit or ("mi" if speed_unit == "mph" else "km")]
-        with np.errstate(all="ignore"):
-            minutes = length * (60 * (metres / METRES_AN_HOUR[speed_unit])) / speed
+        minutes = length * (60 * (metres / METRES_AN_HOUR[speed_unit])) / speed
         time[derived] = minutes[derived]
         self.attributes["time_unit"] = "min"
+        if (endless := derived & np.isinf(time)).any():
+            self.faults.append(
+                f"{self.table.places(endless)}: length / speed is infinite; mend one"
+            )
         typical = np.median(time[derived])
         if typical > _ABSURD_MINUTES and "length" not in self.options.units:
             self.faults.append(

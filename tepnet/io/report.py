@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+import numpy as np
+
 from tepnet.errors import InputError, InputWarning
 
 _PACKAGE = str(Path(__file__).parents[1])
@@ -44,7 +46,7 @@ def gathering() -> Iterator[list[str]]:
         _gathered.reset(token)
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: "int | np.integer", noun: str) -> str:
     """Word a count: "1 arc", "2,000 arcs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -1,11 +1,12 @@
 """The one table reader: CSV, Excel, Parquet or a DataFrame, as people save them."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,7 @@ class Table:
     """Named columns of raw cells, which know their place in the file.
 
     `rows` holds the number by which the user finds each row, and `noun` what it counts.
+    `regional` says why a point in a number may not be its decimal mark, if it may not.
     """
 
     name: str
@@ -40,7 +42,7 @@ class Table:
     rows: Ints
     noun: str = "row"
     decimal: str | None = None
-    delimiter: str | None = None
+    regional: Literal["semicolons", "commas", "workbook", None] = None
     attributes: dict[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -98,13 +100,11 @@ class Table:
     def numbers(self, header: str) -> Floats:
         """A column as numbers, NaN where it is blank or unreadable."""
         column = self.columns[header]
-        points_are_decimal = self.decimal == "." or not (self.decimal or self.delimiter == ";")
-        if column.dtype != object or points_are_decimal:
+        if column.dtype != object or not (self.decimal or self.regional):
             values = cells.plain_numbers(column)
             if values is not None:
                 return values
-        mark = self.decimal or self._decimal_mark(header)
-        return cells.each(column, lambda cell: cells.number_of(cell, mark)).astype(float)
+        return cells.numbers_of(column, self.decimal or self._decimal_mark(header))
 
     def amounts(self, header: str, default: float | None = None) -> Floats:
         """A column of finite numbers, zero or more. `default` fills its blanks."""
@@ -185,12 +185,12 @@ class Table:
             return "," if votes[","] > votes["."] else "."
         if len(self._table_votes) == 1:
             return next(iter(self._table_votes))
-        if "." in doubtful and self.delimiter != ";":
+        if "." in doubtful and self.regional in (None, "commas"):
             return "."
         row = int((self.texts(header) == cells.text_of(doubtful)).argmax())
         place = f'{self.place(row)}: {header} is "{doubtful}"'
         remedy = 'the decimal option, "." or "," (--decimal, or --demand-decimal)'
-        if "," in doubtful and self.delimiter == ";" and not self._table_votes:
+        if "," in doubtful and self.regional == "semicolons" and not self._table_votes:
             self._table_votes[","] = 1
             warn(f"{place}, taken to have a decimal comma; if not, give {remedy}")
             return ","
@@ -224,16 +224,22 @@ def read_table(
     if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         from tepnet.io.excel import read_sheet
 
-        return table_of_grid(*read_sheet(file, sheet, keys), decimal=decimal)
+        table = table_of_grid(*read_sheet(file, sheet, keys))
+        return replace(table, decimal=decimal, regional="workbook")
     if sheet is not None:
         raise InputError(f'{file} has no sheets or layers; leave out the choice of "{sheet}"')
     if start == b"PAR1":
         return replace(_read_parquet(file), decimal=decimal)
-    grid, delimiter = split_text(str(file), read_text(file, encoding), keys)
-    return replace(table_of_grid(str(file), grid, decimal=decimal), delimiter=delimiter)
+    text = read_text(file, encoding)
+    grid, delimiter = split_text(str(file), text, keys)
+    table = replace(table_of_grid(str(file), grid), decimal=decimal)
+    if delimiter == ";":
+        return replace(table, regional="semicolons")
+    commas = re.search(r'"[-0-9.]+,[0-9]+"' if delimiter == "," else ",[0-9]", text)
+    return replace(table, regional="commas" if commas else None)
 
 
-def table_of_grid(name: str, grid: Grid, *, decimal: str | None = None) -> Table:
+def table_of_grid(name: str, grid: Grid) -> Table:
     """Name a grid's columns, and drop those with neither a name nor a value."""
     kept = [
         (header, column)
@@ -242,7 +248,7 @@ def table_of_grid(name: str, grid: Grid, *, decimal: str | None = None) -> Table
     ]
     headers = _distinct(header for header, _ in kept)
     columns = {header: column for header, (_, column) in zip(headers, kept, strict=True)}
-    return Table(name, columns, grid.rows, decimal=decimal)
+    return Table(name, columns, grid.rows)
 
 
 def table_of_frame(frame: pd.DataFrame, name: str) -> Table:

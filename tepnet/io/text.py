@@ -1,12 +1,14 @@
 """Decoding text files, however they were saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from tepnet.errors import InputError
 from tepnet.io.limits import reading
 from tepnet.io.report import warn
 
+_STRAY = re.compile("[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -65,4 +67,9 @@ def _decode(file: Path, content: bytes, encoding: str | None) -> str:
         f"{file} is not UTF-8, and was read as Windows-1252; if {sample!r} on line {line} looks "
         "wrong, give its code page with the encoding option"
     )
-    return content.decode("cp1252", "replace")
+    mixed = content.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(mixed))
+    if len(re.findall("[^\0-\x7f]", mixed)) < 2 * strays:
+        return content.decode("cp1252", "replace")
+    # Mostly UTF-8 after all, with a few letters pasted in from elsewhere.
+    return _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), mixed)

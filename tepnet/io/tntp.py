@@ -1,6 +1,7 @@
 """TNTP networks, nodes and trips, in all their spellings, as tables."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +77,7 @@ def read_arcs(file: Path, encoding: str | None) -> Table:
             "give init node, term node, capacity, length and free flow time, or choose the "
             "network file"
         )
-    table = _table(file, _name_columns(names, width), rows, lines, numbers)
+    table = _table(file, _name_columns(file, names, width), rows, lines, numbers)
     table.attributes["first_through"] = _tag_number(file, tags, "FIRST THRU NODE")
     table.attributes["zone_count"] = _tag_number(file, tags, "NUMBER OF ZONES")
     for tag, weight in WEIGHTS.items():
@@ -189,14 +190,21 @@ def _arc_header(comments: list[str]) -> list[str]:
     return []
 
 
-def _name_columns(names: list[str], width: int) -> list[str]:
+def _name_columns(file: Path, names: list[str], width: int) -> list[str]:
     """Name the columns by the header. The first seven go by position if it does not know them."""
-    if not names:
-        names = list(ARC_COLUMNS)
     fields = ["alpha" if name.lower() == "b" else field_of(name) for name in names]
-    for position, usual in enumerate(ARC_COLUMNS[:7]):
-        if position < len(names) and usual not in fields and fields[position] not in NAMES:
+    known = [field for field in fields if field in NAMES]
+    in_order = known == [field for field in ARC_COLUMNS if field in known]
+    if len(names) != width and in_order and ("toll" in known or len(names) < 9):
+        names, fields = list(ARC_COLUMNS), list(ARC_COLUMNS)
+    for position, usual in enumerate(ARC_COLUMNS[: min(7, len(names))]):
+        if usual not in fields and fields[position] not in NAMES:
             fields[position] = usual
+    if len(names) != width and tuple(fields[:7]) != ARC_COLUMNS[:7]:
+        raise InputError(
+            f"{file}: the header has {counted(len(names), 'name')}, but the lines have {width} "
+            "values; give each column one name, with tabs between them"
+        )
     named = [
         field if field in ARC_COLUMNS else name for field, name in zip(fields, names, strict=True)
     ]
@@ -219,8 +227,7 @@ def _table(
                     "cut short"
                 )
     body = objects([cell for row in rows for cell in row]).reshape(-1, width)
-    table = table_of_grid(str(file), Grid(header, body, np.array(numbers)))
-    return Table(table.name, table.columns, table.rows, noun="line")
+    return replace(table_of_grid(str(file), Grid(header, body, np.array(numbers))), noun="line")
 
 
 def _check_whole(

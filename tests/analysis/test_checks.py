@@ -61,7 +61,9 @@ def test_times_in_seconds_and_a_length_in_another_unit_are_suspect():
     graph.add_nodes_from((node, {"x": 5e5 + 1000 * node, "y": 0}) for node in range(5))
     nx.add_path(graph, [0, 1, 2, 3, 4, 3, 2, 1, 0], free_flow_time=60, capacity=900, length=1)
     graph[1][2]["length"] = 1000
+    graph[3][4]["geometry"] = "LINESTRING (0 0, 1000 0)"
     report = tn.check_inputs(graph)
+    assert "1 line drawn far" in found(report, "warning", "bad values")
     assert "typical speed on the map is 1 km/h" in found(report, "warning", "units")
     assert "(1 → 2)" in found(report, "warning", "units")
     assert "kilometres" in found(report, "note", "units")

@@ -49,9 +49,9 @@ def test_omx_asks_for_the_matrix_and_the_lookup(tmp_path):
         content["am"], content["pm"] = VALUES, VALUES.T.copy()
         content.create_mapping("taz", [10, 20, 30])
         content.create_mapping("rank", [3, 2, 1])
-    with pytest.raises(tn.InputError, match='"am", "pm".*--matrix'):
+    with pytest.raises(tn.InputError, match=r'"am", "pm".*--matrix'):
         tn.read_demand(file)
-    with pytest.raises(tn.InputError, match='"rank", "taz".*--lookup'):
+    with pytest.raises(tn.InputError, match=r'"rank", "taz".*--lookup'):
         tn.read_demand(file, matrix="pm")
     assert rows(tn.read_demand(file, matrix="pm", lookup="taz")) == [[10, 20, 7.5], [20, 10, 5]]
 

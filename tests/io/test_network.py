@@ -1,4 +1,6 @@
 import json
+import re
+import runpy
 
 import geopandas as gpd
 import networkx as nx
@@ -7,6 +9,8 @@ import pytest
 from shapely import LineString, MultiLineString, Point, box
 
 import tepnet as tn
+from tepnet.io.road_classes import BUILT_IN
+from tests.conftest import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::tepnet.InputWarning")
 
@@ -95,6 +99,7 @@ def test_a_bad_option_is_refused(tmp_path, options, message):
         ("length,speed", "2,60", None),
         ("length,speed", "2000,60", {"length": "m"}),
         ("Length (ft),Speed (mph)", "10560,60", None),
+        ("length,speed\n,,veh/h,[m],km/h", "2000,60", None),
         ("length_km,speed", "1.2,10", {"speed": "m/s"}),
     ],
 )
@@ -210,7 +215,7 @@ def test_nodes_are_built_where_lines_meet():
 def test_several_line_layers_need_a_choice(tmp_path, roads):
     roads.to_file(tmp_path / "city.gpkg", layer="roads")
     roads[:1].to_file(tmp_path / "city.gpkg", layer="rail")
-    with pytest.raises(tn.InputError, match='"roads", "rail".*--layer'):
+    with pytest.raises(tn.InputError, match=r'"roads", "rail".*--layer'):
         tn.read_network(tmp_path / "city.gpkg")
     assert tn.read_network(tmp_path / "city.gpkg", layer="rail").number_of_edges() == 2
 
@@ -304,6 +309,11 @@ def test_osm_tags_give_time_and_capacity(tags, speed, capacity):
     assert nx.utils.graphs_equal(graph, osm_graph(**tags))
 
 
+def test_a_highway_column_alone_does_not_make_a_table_osm(tmp_path):
+    graph = tn.read_network(saved(tmp_path, "a,b,time,lanes,highway\n1,2,7,2,I-5\n"))
+    assert (only_arc(graph)["free_flow_time"], only_arc(graph)["capacity"]) == (7, 3600)
+
+
 def test_the_user_overrides_the_road_classes(tmp_path):
     table = saved(tmp_path, "highway;speed;lanes\nprimary;30;\n")
     for classes in ({"primary": {"speed": 30}}, table):
@@ -367,3 +377,18 @@ def test_a_polygon_takes_the_nodes_inside_it_first(street):
 def test_bad_zones_are_refused(street, zones, message):
     with pytest.raises(tn.InputError, match=message):
         tn.attach_zones(street, pd.DataFrame(zones))
+
+
+def test_the_documented_road_classes_are_those_in_use():
+    page = (ROOT / "docs/inputs.md").read_text(encoding="utf-8")
+    rows = re.findall(r"(?m)^\| (\w+) \| (\d+) \| (\d) \| (\d+) \|$", page)
+    assert {name: list(map(int, row)) for name, *row in rows} == {
+        name: list(row.values()) for name, row in BUILT_IN.items()
+    }
+
+
+def test_the_loading_benchmark_runs(tmp_path, monkeypatch, capsys):
+    file = saved(tmp_path, "o,d,trips\n1,2,3\n", "trips.csv")
+    monkeypatch.setattr("sys.argv", ["loading.py", str(file), "--rows", "30", "--repeats", "1"])
+    runpy.run_path(str(ROOT / "examples/benchmarks/loading.py"), run_name="__main__")
+    assert capsys.readouterr().out.count("trips.csv") == 2

@@ -1,14 +1,17 @@
 """The readers on published networks, against facts known from their sources."""
 
 import re
+import shutil
 from collections import Counter
 
 import geopandas as gpd
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 
 import tepnet as tn
+from tests.conftest import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::tepnet.InputWarning")
 
@@ -139,3 +142,17 @@ def test_piedmont_solves_with_invented_zones_and_exports_arcs_that_read_back(dat
     assert result.arcs.query("connector == True")["flow"].sum() == pytest.approx(2 * 3000)
     tn.write_flows(result, tmp_path / "flows.gpkg")
     assert tn.read_network(tmp_path / "flows.gpkg").number_of_edges() == 944 + 12
+
+
+def test_the_docs_recipe_solves_piedmont(data, tmp_path, monkeypatch):
+    page = (ROOT / "docs/recipes.md").read_text(encoding="utf-8")
+    [recipe] = (
+        code for code in re.findall(r"(?s)```python(.*?)```", page) if "attach_zones" in code
+    )
+    shutil.copy(data / "osm/piedmont.graphml", tmp_path / "town.graphml")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(recipe, names)
+    plt.close("all")
+    assert names["result"].converged
+    assert names["result"].od["demand"].sum() == 16 * 15 * 40

@@ -45,6 +45,8 @@ SAVINGS = {
     "semicolons": lambda text: text.replace(",", ";"),
     "decimal commas": european,
     "thousands": lambda text: european(text).replace("1200", "1.200"),
+    "thousands with tabs": lambda text: european(text).replace("1200", "1.200").replace(";", "\t"),
+    "decomposed accents": lambda text: text.replace("ö", "o\u0308", 1),
     "quoted thousands": lambda text: text.replace("1200.5", '"1,200.5"'),
     "bars": lambda text: text.replace(",", "|"),
     "excel's hint": lambda text: "sep=;\n" + european(text),
@@ -73,6 +75,7 @@ def test_a_saved_file_gives_the_trips_of_the_clean_one(tmp_path, clean, saving):
         LONG + ",GRAND TOTAL:,1203.75\n",
         LONG + ",,1203.75\n",
         SQUARE[1:],
+        ",Total,1,Köln,007\nTotal,1203.75,.25,1200.5,3\n1,1200.5,,1200.5,\nKöln,3,,,3\n007,.25,.25,,",
         SQUARE + "Sum,0.25,1200.5,3\n",
         "zone,1,Köln,007,Total\n1,,1200.5,-,1200.5\nKöln,,,3,3\n007,0.25,,,0.25\n",
         "zone,1,Köln,007,\n1,,1200.5,-,1200.5\nKöln,,,3,3\n007,0.25,,,0.25\n,0.25,1200.5,3,1203.75",
@@ -81,6 +84,11 @@ def test_a_saved_file_gives_the_trips_of_the_clean_one(tmp_path, clean, saving):
 )
 def test_totals_are_not_trips(tmp_path, text):
     assert rows(tn.read_demand(saved(tmp_path, text))) == TRIPS
+
+
+def test_totals_that_do_not_add_up_are_told_of(tmp_path):
+    with pytest.warns(tn.InputWarning, match="row 5 was left out as totals, but is not the sum"):
+        assert rows(tn.read_demand(saved(tmp_path, LONG + "Total,,2000\n"))) == TRIPS
 
 
 def test_a_footnote_is_left_out_with_a_warning(tmp_path):
@@ -109,9 +117,16 @@ def test_a_doubtful_mark_names_the_option_that_settles_it(tmp_path, text, as_poi
     assert tn.read_demand(file, decimal=",")["demand"][0] == as_comma
 
 
-def test_another_column_settles_a_doubtful_mark(tmp_path):
-    file = saved(tmp_path, "o;d;trips;b\n1;2;1.200;0,05\n")
+@pytest.mark.parametrize("delimiter", ";\t,")
+def test_another_column_settles_a_doubtful_mark(tmp_path, delimiter):
+    file = saved(tmp_path, 'o;d;trips;b\n1;2;1.200;"0,05"\n'.replace(";", delimiter))
     assert tn.read_demand(file).iloc[0].tolist() == [1, 2, 1200, 0.05]
+
+
+def test_one_legacy_letter_does_not_spoil_the_rest(tmp_path):
+    with pytest.warns(tn.InputWarning, match="not UTF-8"):
+        trips = tn.read_demand(saved(tmp_path, LONG.encode().replace("ö".encode(), b"\xf6", 1)))
+    assert rows(trips) == TRIPS
 
 
 @pytest.mark.parametrize(
@@ -185,6 +200,16 @@ MATRIX = [
 def test_excel_finds_the_matrix_among_notes(tmp_path):
     file = workbook(tmp_path, notes=[["Author", "me"], ["Date", "today"]], am=MATRIX)
     assert rows(tn.read_demand(file)) == TRIPS
+
+
+def test_doubtful_text_in_excel_is_not_guessed(tmp_path):
+    with pytest.raises(tn.InputError, match="decimal option"):
+        tn.read_demand(workbook(tmp_path, am=[["o", "d", "trips"], [1, 2, "1.200"]]))
+
+
+def test_one_very_wide_row_does_not_fill_the_memory(tmp_path):
+    with pytest.raises(tn.InputError, match="row 1 has 19,001 cells"):
+        tn.read_demand(saved(tmp_path, "," * 19_000 + "x" + "\n" * 19_000))
 
 
 def test_excel_asks_which_of_two_matrices(tmp_path):

@@ -60,6 +60,10 @@ SPELLINGS = {
     "no header": lambda text: text.replace(HEADER, ""),
     "bare header": lambda text: text.replace(HEADER, HEADER[1:]),
     "old header": lambda text: text.replace(HEADER, OLD_HEADER),
+    "unknown words": lambda text: text.replace(
+        HEADER, OLD_HEADER.replace("Free Flow", "Travel") + " Type"
+    ),
+    "short header": lambda text: text.replace("\tspeed\ttoll\ttype", ""),
     "a billion nodes": lambda text: re.sub(r"(NODES|ZONES)> \d", r"\1> 1000000000", text),
     "no last line end": str.rstrip,
 }
