@@ -19,6 +19,10 @@ _SECONDS_TO_TIDY_UP = 1.0
 _SHOW_CURSOR = "\x1b[?25h"
 
 
+class _Interrupt(KeyboardInterrupt):
+    """Python ignores our exit code once the base class itself has passed through an `exec`."""
+
+
 @contextmanager
 def prompt_interrupt() -> Iterator[None]:
     """Swallow Ctrl-C and any error that follows from it. A moment later, end the process."""
@@ -27,7 +31,7 @@ def prompt_interrupt() -> Iterator[None]:
     def on_signal(*_: object) -> None:
         pressed.set()
         sys.unraisablehook = lambda _: None
-        raise KeyboardInterrupt
+        raise _Interrupt
 
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, on_signal)

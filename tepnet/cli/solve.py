@@ -38,11 +38,14 @@ def command(
     with status(f"Reading {source.name}"):
         from tepnet.io import results
         from tepnet.io.files import check_folder, whole_folder
+        from tepnet.io.report import counted
 
         started = perf_counter()
         earlier = None if start is None else _read_start(start)
         scenario = source.load()
         read_seconds = perf_counter() - started
+    if source.routes is not None and source.routes.resolve() == (out / "routes.csv").resolve():
+        save_routes = True  # or this run would clear away its own input
     extras = {"routes.csv": save_routes, "flows.png": not no_map, "flows.gpkg": _placed(scenario)}
     names = [*results.FILES, *(name for name, wanted in extras.items() if wanted)]
     check_folder(out, results.KIND, names)
@@ -50,7 +53,8 @@ def command(
     with status("Solving") as show:
 
         def report(state: "Progress") -> None:
-            show(f"Iteration {state.iteration}: gap {state.gap:.1e}, {state.routes:,} routes")
+            routes = counted(state.routes, "route")
+            show(f"Iteration {state.iteration}: gap {state.gap:.1e}, {routes}")
 
         result = scenario.solve(method=method, start=earlier, callback=report, **options.keywords())
 

@@ -7,18 +7,19 @@ is an object of one key, which names its type, as in `{"tuple": [0, 1]}`.
 import datetime as dt
 import math
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NoReturn
+from typing import Any
 from uuid import UUID
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from tepnet.errors import InputError
+from tepnet.errors import InputWarning
 from tepnet.model.curves import Cap, Piecewise, Polynomial
 from tepnet.model.response import ExponentialDemand, LinearDemand, Response
 
@@ -29,11 +30,14 @@ class LostFunction:
 
     name: str
 
-    def __call__(self, *_: object) -> NoReturn:
-        raise InputError(
-            f"this needs the Python function {self.name}, which a stored result does not hold; "
-            "use the result that solve returned"
+    def __call__(self, *_: object) -> float:
+        warnings.warn(
+            f"a stored result does not hold the Python function {self.name}, so what needs it is "
+            "NaN; use the result that solve returned",
+            InputWarning,
+            stacklevel=2,
         )
+        return math.nan
 
 
 def _crs(text: str) -> object:

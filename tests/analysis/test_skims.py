@@ -6,14 +6,17 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import tepnet as tn
+from tests.random_problems import random_problem
 from tests.small import (
     FREE_TIME,
     TOLLED_TIME,
+    quiet,
     solve_city,
     solve_toll_cap,
     solve_two_modes,
     toll_cap,
 )
+from tests.validator import all_routes, generalized_time
 
 KEYS = ["mode", "origin", "destination"]
 FIGURES = ["demand", "generalized_time", "cost", "travel_time", "length", "toll"]
@@ -47,6 +50,29 @@ def test_a_citys_skims_are_the_sum_of_their_parts_and_equal_od():
     parts = np.where(car, 4 * table["toll"], table["toll"] + 0.3 * table["length"])
     np.testing.assert_allclose(table["travel_time"] + parts, table["generalized_time"], 1e-12)
     assert table["toll"][car].max() == 0.9
+
+
+@quiet
+@pytest.mark.parametrize("seed", range(20))
+def test_skims_of_a_stored_result_agree_with_brute_force(tmp_path, seed):
+    graph, modes, plain = random_problem(seed)
+    result = tn.solve(graph, modes, unreachable="skip")
+    tn.write_result(result, tmp_path, routes=False)
+    table = tn.skims(tn.read_result(tmp_path), zones=graph).dropna()
+    arcs = {arc["arc_id"]: arc for _, _, arc in graph.edges(data=True)}
+    times = result.arcs.set_index("arc_id")["travel_time"].to_dict()
+    assert len(table) >= len(result.od)
+    for row in table.itertuples():
+        mode, pair = (
+            plain[[mode.name for mode in modes].index(row.mode)],
+            (row.origin, row.destination),
+        )
+        routes = all_routes(graph, *pair, row.mode)
+        found = [generalized_time(route, pair, mode, arcs, times) for route in routes]
+        least = min(found, default=(np.inf,))[0]
+        assert row.generalized_time == pytest.approx(least, rel=1e-11)
+        if routes:
+            assert pytest.approx((least, row.toll), rel=1e-11) in found
 
 
 def test_times_agree_with_networkx(shared):
@@ -97,7 +123,7 @@ def test_a_pair_with_no_curve_of_its_own_is_unknown():
 def test_skims_go_to_csv_and_omx(tmp_path):
     table = tn.skims(solve_two_modes())
     tn.write_skims(table, tmp_path / "skims.csv")
-    assert_frame_equal(pd.read_csv(tmp_path / "skims.csv", float_precision="round_trip"), table)
+    assert_frame_equal(pd.read_csv(tmp_path / "skims.csv"), table)
     tn.write_skims(table, tmp_path / "skims.omx")
     with openmatrix.open_file(tmp_path / "skims.omx") as file:
         assert len(file.list_matrices()) == 2 * len(FIGURES)

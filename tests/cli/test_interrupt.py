@@ -20,6 +20,12 @@ def stuck():
 tepnet.cli.networks.built_in = stuck
 sys.exit(tepnet.cli.main())
 """
+GENERATED = """
+import sys, time, tepnet.cli, tepnet.cli.networks
+code = "sys.stderr.write('Waiting' + chr(10)); time.sleep(600)"
+tepnet.cli.networks.built_in = lambda: exec(code)
+sys.exit(tepnet.cli.main())
+"""
 
 
 def interrupted(arguments, after, **environment):
@@ -46,6 +52,12 @@ def test_ctrl_c_ends_a_first_run_quietly(tmp_path, after):
     assert code == 130
     assert "Traceback" not in rest
     assert not (tmp_path / "out").exists()
+
+
+def test_ctrl_c_within_generated_code_keeps_its_exit_code(tmp_path):
+    (tmp_path / "generated.py").write_text(GENERATED)
+    arguments = ["-m", "generated", "networks"]
+    assert interrupted(arguments, "Waiting", PYTHONPATH=str(tmp_path)) == (130, "Interrupted.\n")
 
 
 def test_ctrl_c_ends_a_process_that_swallows_it():

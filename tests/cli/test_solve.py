@@ -102,6 +102,12 @@ def test_a_run_can_start_from_the_folder_that_it_replaces(solve):
     assert "--save-routes" in err
 
 
+def test_routes_that_a_run_reads_from_its_folder_stay_there(solve):
+    solve("scenario.toml --save-routes")
+    assert solve("scenario.toml --routes out/routes.csv")[0] == 0
+    assert len(pd.read_csv("out/routes.csv")) == 5
+
+
 def test_unreachable_trips_can_be_skipped_and_are_counted(solve):
     edit("car.csv", "A,C,100", "A,C,100\nC,A,5\nB,B,2")
     assert solve(f"{PLAIN} --unreachable skip")[0] == 0

@@ -123,8 +123,9 @@ def test_what_no_file_can_hold_is_reported(tmp_path):
         stored = round_trip(result, tmp_path)
     assert_frame_equal(stored.od, result.od)
     assert_frame_equal(stored.routes, result.routes)
-    with pytest.raises(tn.InputError, match="needs the Python function <lambda>"):
-        tn.skims(stored)
+    with pytest.warns(tn.InputWarning, match="does not hold the Python function <lambda>"):
+        skims = tn.skims(stored, zones=["A", "B", "C"])
+    assert skims["cost"][:2].isna().tolist() == [True, False]
 
 
 def test_a_figure_that_is_no_number_is_null_in_the_summary(tmp_path):
