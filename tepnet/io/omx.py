@@ -64,7 +64,7 @@ def write_omx(demand: pd.DataFrame, file: Path) -> None:
 def write_matrices(file: Path, matrices: Mapping[str, Floats], zones: Sequence[Any]) -> None:
     """Write square matrices with the lookup "zone", in the form that other OMX readers need."""
     h5py = require("h5py", "omx", "writing OMX")
-    if all(isinstance(zone, int | np.integer) and abs(zone) < 2**63 for zone in zones):
+    if all(isinstance(zone, int | np.integer) and abs(int(zone)) < 2**63 for zone in zones):
         labels = np.array(zones, dtype=np.int64)
         labels = labels.astype(np.int32) if (abs(labels) < 2**31).all() else labels
     else:

@@ -26,13 +26,14 @@ def read_text(file: Path, encoding: str | None = None) -> str:
     """
     with reading(file, "text"):
         content = file.read_bytes()
-    text = _decode(file, content, marked_encoding(content) or encoding)
-    text = text.lstrip("\ufeff").rstrip("\x1a")
-    if "\0" in text:
+    encoding = marked_encoding(content) or encoding
+    binary = encoding is None and b"\0" in content
+    if binary or "\0" in (text := _decode(file, content, encoding)):
         raise InputError(
             f"{file} is not a text file, or is damaged; give it the suffix of its format, or save "
             "it again as CSV"
         )
+    text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 

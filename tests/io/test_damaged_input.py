@@ -74,41 +74,37 @@ def damaged(text, seed):
     return content
 
 
-def each_damage(file, text, seeds):
-    for seed in seeds:
+def survivors(read, file, text, count):
+    """What a reader makes of the damaged copies that it does not refuse."""
+    results = []
+    for seed in range(count):
         file.write_bytes(damaged(text, seed))
-        yield file
+        with suppress(tn.InputError):
+            results.append(read(file))
+    assert 0 < len(results) < count
+    return results
 
 
 @pytest.mark.parametrize("name", NETWORKS)
-def test_a_damaged_network_is_refused_or_fit_to_solve(tmp_path, name, seeds=range(300)):
-    graphs = []
-    for file in each_damage(tmp_path / name, NETWORKS[name], seeds):
-        with suppress(tn.InputError):
-            graphs.append(tn.read_network(file))
-    assert graphs
-    assert all(network_of(graph).arc_count for graph in graphs)
+def test_a_damaged_network_is_refused_or_fit_to_solve(tmp_path, name):
+    for graph in survivors(tn.read_network, tmp_path / name, NETWORKS[name], 300):
+        assert network_of(graph).arc_count
 
 
 @pytest.mark.parametrize("name", NODES)
-def test_damaged_nodes_are_refused_or_fit_to_solve(tmp_path, name, seeds=range(200)):
+def test_damaged_nodes_are_refused_or_fit_to_solve(tmp_path, name):
+    def read(file):
+        return tn.read_network(tmp_path / "net.tntp", nodes=file)
+
     (tmp_path / "net.tntp").write_text(NETWORKS["net.tntp"])
-    graphs = []
-    for file in each_damage(tmp_path / name, NODES[name], seeds):
-        with suppress(tn.InputError):
-            graphs.append(tn.read_network(tmp_path / "net.tntp", nodes=file))
-    assert graphs
-    assert all(network_of(graph).arc_count for graph in graphs)
+    for graph in survivors(read, tmp_path / name, NODES[name], 200):
+        assert network_of(graph).arc_count
 
 
 @pytest.mark.parametrize("name", DEMANDS)
-def test_damaged_demand_is_refused_or_fit_to_solve(tmp_path, name, seeds=range(300)):
-    tables = []
-    for file in each_damage(tmp_path / name, DEMANDS[name], seeds):
-        with suppress(tn.InputError):
-            tables.append(tn.read_demand(file))
-    assert tables
-    assert all((demand_table(table, name)["demand"] > 0).all() for table in tables)
+def test_damaged_demand_is_refused_or_fit_to_solve(tmp_path, name):
+    for table in survivors(tn.read_demand, tmp_path / name, DEMANDS[name], 300):
+        assert (demand_table(table, name)["demand"] > 0).all()
 
 
 def test_no_cut_of_a_tntp_file_passes_in_silence(tmp_path, recwarn):

@@ -142,6 +142,12 @@ def test_every_bad_row_is_listed_at_once(tmp_path):
     }
 
 
+def test_a_node_needs_both_coordinates_or_neither(tmp_path):
+    nodes = saved(tmp_path, "id,x,y\n1,,\n2,,3\n", "nodes.csv")
+    with pytest.raises(tn.InputError, match="row 3: x is blank"):
+        tn.read_network(saved(tmp_path, "a,b,time,cap\n1,2,3,4\n"), nodes=nodes)
+
+
 def test_the_users_columns_reach_the_flows(tmp_path):
     file = saved(tmp_path, "a,b,time,cap,Street,count\n1,2,1,9,Main,12\n")
     arcs = tn.solve(tn.read_network(file), {(1, 2): 5}).arcs
