@@ -43,11 +43,12 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call, and that allocates and returns no array.
 
-    It does no reference counting, which would otherwise cost more than the work of a short
-    function that takes a named tuple of arrays.
+    It is inlined and counts no references, since passing a named tuple of arrays would otherwise
+    cost more than the work of a short function.
     """
     _record_sources(function)
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def _record_sources(function: Callable[..., Any]) -> set[str]:

@@ -94,11 +94,12 @@ def _describe(network: Network, name: str, arc: int) -> str:
 
 def _directed_arcs(graph: nx.Graph) -> list[Arc]:
     """List the arcs, each with a copy of its attributes that holds a unique `arc_id`."""
+    parallel = graph.is_multigraph()
     arcs: list[Arc] = [
         (tail, head, data.copy())
         for tail, neighbours in graph.adjacency()
         for head, between in neighbours.items()
-        for data in (between.values() if graph.is_multigraph() else (between,))
+        for data in (between.values() if parallel else (between,))
     ]
     if not graph.is_directed():
         order = {node: index for index, node in enumerate(graph)}

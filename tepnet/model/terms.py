@@ -50,8 +50,8 @@ def pack_terms(problem: Problem, rows: Ints) -> Terms:
     curves: list[Curve] = []
     for name in ("tariff", "money_to_time", "disutility"):
         setting: PairCurves = getattr(problem, name)
-        # Disutility acts only through elastic demand, so fixed demand allows any function.
-        if name != "disutility" or pairs.sensitivity.any():
+        # A model with Python functions comes here only for the search, which needs no disutility.
+        if name != "disutility" or not problem.functions:
             records[name] = setting.index[rows] + len(curves)
             curves += setting.curves
     if any(curve(0.0) for curve in (*problem.tariff.curves, *problem.money_to_time.curves)):

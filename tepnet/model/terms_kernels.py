@@ -63,3 +63,30 @@ def demand_at(terms: Terms, pair: int, time: float) -> tuple[float, float]:
     if sensitivity * cost >= 1:
         return 0.0, 0.0
     return trips * (1 - sensitivity * cost), trips * sensitivity * cost_slope
+
+
+@inner
+def time_for_demand(terms: Terms, pair: int, demand: float) -> tuple[float, float]:
+    """The inverse of an elastic pair's `demand_at`, and the rate at which demand falls there."""
+    record = terms.pairs[pair]
+    trips, sensitivity = record["trips"], record["sensitivity"]
+    share = min(max(demand / trips, 1e-300), 1.0)
+    cost = -math.log(share) if record["exponential"] else 1 - share
+    time, cost_slope = invert(terms.curves, record["disutility"], cost / sensitivity)
+    return time, (demand if record["exponential"] else trips) * sensitivity * cost_slope
+
+
+@inner
+def invert(curves: Curves, curve: int, y: float) -> tuple[float, float]:
+    """Where a disutility reaches y, and its slope there: Newton's method within a bracket."""
+    low, high, x, slope = 0.0, math.inf, y, 0.0
+    for _ in range(200):
+        value, slope = evaluate(curves, curve, x)
+        if abs(value - y) <= 4e-16 * y:
+            break
+        low, high = (x, high) if value < y else (low, x)
+        guess = x - (value - y) / slope
+        if guess == x:
+            break
+        x = guess if low < guess < high else min(0.5 * (low + high), 2 * low + 1)
+    return x, slope

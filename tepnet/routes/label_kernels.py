@@ -22,7 +22,7 @@ from tepnet.model.terms_kernels import Terms, toll_time
 from tepnet.routes.heap_kernels import pop, push
 from tepnet.routes.hierarchy import SearchGraph
 from tepnet.routes.pool_kernels import Pool, add_route, find_route, step_after
-from tepnet.routes.pricing_kernels import ROUNDING, Lanes, Weights
+from tepnet.routes.pricing_kernels import ROUNDING, Lanes, Weights, worth_adding
 
 DONE, POOL_FULL, LABELS_FULL = 0, 1, 2
 
@@ -64,6 +64,7 @@ def add_label_routes(
     margins: Floats,
     pool: Pool,
     space: Labels,
+    negligible: float,
 ) -> int:
     """Add each pair's least-cost route, if it is better than those in the pool."""
     for lane in range(len(lanes.origin)):
@@ -78,7 +79,7 @@ def add_label_routes(
             return LABELS_FULL
         for pair in range(lanes.start[lane], lanes.start[lane + 1]):
             end = space.nodes[lanes.destination[pair]]
-            if end["best"] != 0:
+            if end["best"] != 0 and worth_adding(terms, lanes, pair, end["time"], negligible):
                 last = _store(pool, space, end["best"])
                 if last == 0:
                     return POOL_FULL

@@ -68,7 +68,9 @@ class Search:
             for block in blocks.blocks
         }
 
-    def pricer(self, travel_times: Floats, workers: Workers) -> Callable[[Block], None]:
+    def pricer(
+        self, travel_times: Floats, workers: Workers, negligible: float = 0.0
+    ) -> Callable[[Block], None]:
         """Make the task that times a block's routes, and adds any that are better."""
         weights = self._blocks.weights(travel_times)
 
@@ -84,13 +86,15 @@ class Search:
             time_routes(
                 block.pool, weights[block.mode].weight, self._steps.of(block.pool), block.least
             )
-            self._add_tree_routes(block, weights[block.mode], forward)
+            self._add_tree_routes(block, weights[block.mode], forward, negligible)
             if backward is not None:
-                self._add_label_routes(block, weights[block.mode], backward)
+                self._add_label_routes(block, weights[block.mode], backward, negligible)
 
         return price
 
-    def _add_tree_routes(self, block: Block, weights: Weights, sweep: Sweep) -> None:
+    def _add_tree_routes(
+        self, block: Block, weights: Weights, sweep: Sweep, negligible: float
+    ) -> None:
         lanes, space, graph = self._lanes[block], self._space, self._hierarchy.graph
         reached = np.zeros(len(space.distances), dtype=bool)
         space.distances.fill(np.inf)
@@ -98,11 +102,13 @@ class Search:
         reached[lanes.origin] = True
         self._hierarchy.spread(sweep, space.distances, reached)
         while not add_tree_routes(
-            graph, weights, block.terms, lanes, space.distances, block.pool, space.trace
+            graph, weights, block.terms, lanes, space.distances, block.pool, space.trace, negligible
         ):
             block.pool = pools.with_more_steps(block.pool)
 
-    def _add_label_routes(self, block: Block, weights: Weights, sweep: Sweep) -> None:
+    def _add_label_routes(
+        self, block: Block, weights: Weights, sweep: Sweep, negligible: float
+    ) -> None:
         lanes, space, graph = self._lanes[block], self._space, self._hierarchy.graph
         shape = self._blocks.shapes[block.mode]
         reached = np.zeros(len(space.margins), dtype=bool)
@@ -111,7 +117,15 @@ class Search:
         self._hierarchy.spread(sweep, space.margins, reached)
         while True:
             outcome = labels.add_label_routes(
-                graph, weights, shape, block.terms, lanes, space.margins, block.pool, space.labels
+                graph,
+                weights,
+                shape,
+                block.terms,
+                lanes,
+                space.margins,
+                block.pool,
+                space.labels,
+                negligible,
             )
             if outcome == labels.DONE:
                 return

@@ -68,6 +68,7 @@ def add_tree_routes(
     distances: Floats,
     pool: Pool,
     trace: Trace,
+    negligible: float,
 ) -> bool:
     """Add the least-weight route of each pair that needs it. Returns False if the pool is full.
 
@@ -83,6 +84,8 @@ def add_tree_routes(
                 continue
             if not weights.additive and pool.first[pair] != 0:
                 continue
+            if not worth_adding(terms, lanes, pair, distance + extra, negligible):
+                continue
             if not cleared:
                 for node in range(len(trace.step)):
                     trace.step[node] = trace.visit[node] = 0
@@ -97,6 +100,18 @@ def add_tree_routes(
                 add_route(pool, pair, last, extra, distance + extra)
                 lanes.least[pair] = distance + extra
     return True
+
+
+@inner
+def worth_adding(terms: Terms, lanes: Lanes, pair: int, time: float, negligible: float) -> bool:
+    """Whether a better route would save enough in all to be kept. If not, it counts in the gap.
+
+    Such routes mostly recombine near ties, and would crowd the equilibration to no purpose.
+    """
+    if (lanes.least[pair] - time) * terms.pairs[pair]["trips"] >= negligible:
+        return True
+    lanes.least[pair] = time
+    return False
 
 
 @inner

@@ -131,12 +131,9 @@ def _balance(market: Market, terms: Terms, shift: Floats, negligible: float) -> 
 
 
 @kernel
-def balance(
-    market: Market, terms: Terms, order: Ints, negligible: float, excesses: Floats
-) -> float:
-    """Balance the given shifts in turn, noting and adding up the excess that each had."""
-    total = 0.0
-    for shift in order:
-        excesses[shift] = _balance(market, terms, market.shifts[shift], negligible)
-        total += excesses[shift]
-    return total
+def balance(market: Market, terms: Terms, negligible: float) -> float:
+    """Balance the shifts in turn, and add up the excess that each had when its turn came."""
+    excess = 0.0
+    for shift in range(len(market.shifts)):
+        excess += _balance(market, terms, market.shifts[shift], negligible)
+    return excess

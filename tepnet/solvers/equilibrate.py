@@ -6,7 +6,12 @@ from tepnet.model.arrays import Floats
 from tepnet.model.network import Network
 from tepnet.model.terms_kernels import Terms
 from tepnet.solvers.balance_kernels import ARC, Market, balance
+from tepnet.solvers import joint_kernels as joint
 from tepnet.solvers.run import Run
+
+_CYCLES = 10
+_SWEEPS = 100  # in one joint step
+_VISITS = 1_000_000_000  # to arcs, in one joint step: Ctrl-C and the time limit wait for it
 
 
 def arc_states(network: Network) -> Floats:
@@ -20,13 +25,21 @@ def arc_states(network: Network) -> Floats:
 
 
 def equilibrate(market: Market, terms: Terms, target: float, run: Run) -> None:
+    """Alternate single and joint steps, until the shifts' part of the gap is below `target`."""
     count = len(market.shifts)
-    order = np.random.default_rng(0).permutation(count).astype(np.uint32)
-    excesses = np.zeros(count)
-    for _ in range(10):
-        excess = balance(market, terms, order, 0.1 * target / max(count, 1), excesses)
+    space = joint.Model(
+        np.empty(count + 1, joint.MOVER),
+        np.empty_like(market.members),
+        *np.empty((3, len(market.arcs))),
+    )
+    for cycle in range(_CYCLES):
+        excess = balance(market, terms, 0.5 * target / max(count, 1) if cycle else 0.0)
+        if cycle == 0:
+            # A sweep sees less excess than the gap holds, since it mends some as it goes.
+            target = min(target, 0.1 * excess)
         if excess <= target or run.out_of_time:
             return
-        active = order[excesses[order] > 0.1 * target / count]
-        for _ in range(10):
-            balance(market, terms, active, 0.1 * target / count, excesses)
+        model = space._replace(movers=space.movers[: joint.choose_movers(market, terms, space)])
+        sweeps = int(np.clip(_VISITS // (len(market.members) + 1), 10, _SWEEPS))
+        joint.minimize(model, sweeps, max(0.5 * target, 0.03 * excess))
+        joint.take_step(market, terms, model)

@@ -21,7 +21,6 @@ from tepnet.model.assignment import (
     RouteFlows,
     Routes,
     assigned_demand,
-    gap_ratio,
     mode_revenue,
 )
 from tepnet.model.problem import Problem
@@ -35,16 +34,11 @@ from tepnet.routes.pricing_kernels import time_routes
 from tepnet.solvers.balance_kernels import Market, set_flows
 from tepnet.solvers.equilibrate import arc_states, equilibrate
 from tepnet.solvers.measures import network_gap, objective
+from tepnet.solvers.pace import Pace
 from tepnet.solvers.run import Run
-from tepnet.solvers.shift_kernels import Survey, load_empty_pairs
+from tepnet.solvers.shift_kernels import Survey, follow_times, load_empty_pairs
 from tepnet.solvers.shifts import Choices
 from tepnet.solvers.warm_start import carried_over
-
-import os
-
-REDUCTION = float(os.environ.get("RED", 0.02))
-KEEP = float(os.environ.get("KEEP", 0))
-_PATIENCE = 100  # rounds with no better gap, after which rounding has the last word
 
 
 def gradient_projection(
@@ -53,15 +47,14 @@ def gradient_projection(
     """Solve a problem whose pairs are all connected, over the listed routes or over all."""
     solver = _Solver(problem, listed, workers)
     solver.begin(start)
-    gap = best = np.inf
-    stale = 0
+    pace = Pace(problem.pairs, run.gap)
     while True:
-        survey = solver.price(min(KEEP * gap, 0.01) if KEEP else 0.0)
-        gap = gap_ratio(survey.excess, survey.total)
-        best, stale = (gap, 0) if gap < best else (best, stale + 1)
-        if run.record(gap, survey.routes) or stale >= _PATIENCE:
-            return solver.result(gap, run)
-        solver.improve(max(REDUCTION * survey.excess, 0.2 * run.gap * survey.total), run)
+        survey = solver.price(pace)
+        pace.note(survey)
+        if run.record(pace.gap, survey.routes) or pace.stalled:
+            return solver.result(pace.gap, run)
+        solver.improve(pace, run)
+        pace.advance()
 
 
 class _Solver:
@@ -92,32 +85,39 @@ class _Solver:
 
             self._load(assign)
 
-    def price(self, tolerance: float) -> Survey:
-        price = self._pricer()
+    def price(self, pace: Pace) -> Survey:
+        price = self._pricer(pace.negligible)
 
         def task(block: Block) -> Survey:
             price(block)
-            return self.choices.survey(block, tolerance)
+            return self.choices.survey(block, pace.tolerance, pace.light)
 
         surveys = self.workers.map(task, self.blocks.blocks)
         return Survey(*map(sum, zip(Survey(0.0, 0.0, 0, 0), *surveys, strict=True)))
 
-    def improve(self, target: float, run: Run) -> None:
+    def improve(self, pace: Pace, run: Run) -> None:
         shifts, members = self.choices.shifts(self.workers)
-        equilibrate(Market(shifts, members, self.arcs), self.blocks.terms, target, run)
+        equilibrate(Market(shifts, members, self.arcs), self.blocks.terms, pace.target, run)
+
+        time = self._timer() if pace.light else None
 
         def move(block: Block) -> None:
             self.choices.share_out(block, shifts)
+            if time is not None:
+                time(block)
+                follow_times(block.pool, block.terms, block.least, pace.light)
             if self.listed is None:
                 block.repack_if_loose()
 
         self._load(move)
 
-    def _pricer(self) -> Callable[[Block], None]:
-        times = self.arcs["time"].copy()
-        if self.search is not None:
-            return self.search.pricer(times, self.workers)
-        weights = self.blocks.weights(times)
+    def _pricer(self, negligible: float = 0.0) -> Callable[[Block], None]:
+        if self.search is None:
+            return self._timer()
+        return self.search.pricer(self.arcs["time"].copy(), self.workers, negligible)
+
+    def _timer(self) -> Callable[[Block], None]:
+        weights = self.blocks.weights(self.arcs["time"])
         return lambda block: time_routes(
             block.pool, weights[block.mode].weight, self._steps.of(block.pool), block.least
         )

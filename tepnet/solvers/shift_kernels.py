@@ -76,6 +76,25 @@ def load_empty_pairs(pool: Pool, terms: Terms, least: Floats) -> None:
             pool.routes[best]["flow"] = demand_at(terms, pair, least[pair])[0]
 
 
+@kernel
+def follow_times(pool: Pool, terms: Terms, least: Floats, light: float) -> None:
+    """Scale the flows of each light pair (see `Pace`) to the demand at its least time."""
+    for pair in range(len(least)):
+        if _is_light(terms, pair, light):
+            _, best, flow = _main_and_best(pool, pair)
+            demand, route = demand_at(terms, pair, least[pair])[0], pool.first[pair]
+            while route != 0:
+                record = pool.routes[route]
+                record["flow"] = demand * (record["flow"] / flow if flow > 0 else route == best)
+                route = record["next"]
+
+
+@inner
+def _is_light(terms: Terms, pair: int, light: float) -> bool:
+    record = terms.pairs[pair]
+    return bool(0 < record["sensitivity"] * record["trips"] < light)
+
+
 @inner
 def _main_and_best(pool: Pool, pair: int) -> tuple[int, int, float]:
     """A pair's route with the most flow, its route with the least time, and its flow."""
@@ -99,6 +118,7 @@ def survey(
     arc_keys: Ints,
     tolerance: float,
     dropping: bool,
+    light: float,
     choices: Floats,
 ) -> Survey:
     """Measure a block's gap, and list its choices: each pair's main route against its others.
@@ -109,7 +129,8 @@ def survey(
     excess, total, used, count = 0.0, 0.0, 0, 0
     for pair in range(len(least)):
         main, best, flow = _main_and_best(pool, pair)
-        excess += least[pair] * abs(flow - demand_at(terms, pair, least[pair])[0])
+        surplus = flow - demand_at(terms, pair, least[pair])[0]
+        excess += least[pair] * abs(surplus)
         first_choice, shares, previous, route = count, 0.0, 0, pool.first[pair]
         while route != 0:
             record = routes[route]
@@ -128,8 +149,10 @@ def survey(
             else:
                 routes[previous]["next"] = record["next"]
             route = record["next"]
-        if terms.pairs[pair]["sensitivity"] > 0:
+        if terms.pairs[pair]["sensitivity"] > 0 and not _is_light(terms, pair, light):
             share = _FAVOUR if main == best else 1.0
+            if surplus > 0:
+                share += _FAVOUR**3 * surplus / flow
             choice = choices[count]
             choice["source"], choice["target"], choice["pair"], choice["key"] = 0, main, pair, 0
             choice["forward"] = max(terms.pairs[pair]["trips"] - flow, 0.0)

@@ -25,12 +25,12 @@ class Choices:
         fixed_times = network.travel_times(np.zeros(network.arc_count)) * ~network.congestible
         self._constants = {mode: w.weight for mode, w in blocks.weights(fixed_times).items()}
 
-    def survey(self, block: Block, tolerance: float) -> Survey:
+    def survey(self, block: Block, tolerance: float, light: float) -> Survey:
         """Measure the gap of a block that has just been priced, and list its choices."""
         choices = np.empty(block.pool.size[ROUTES], dtype=CHOICE)
         keys = self._arc_keys[block.mode]
         survey = kernels.survey(
-            block.pool, block.terms, block.least, keys, tolerance, self._dropping, choices
+            block.pool, block.terms, block.least, keys, tolerance, self._dropping, light, choices
         )
         self._listed[block] = choices[: survey.choices]
         return survey
