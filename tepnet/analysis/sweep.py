@@ -173,7 +173,8 @@ def _with_start(inputs: Inputs) -> Inputs:
 def _solved(
     inputs: Inputs, cases: list[Case], processes: int | None, scheduler: object
 ) -> Generator[tuple[Case, Outcome], None, None]:
-    processes = min(int(processes or Workers().threads), len(cases))
+    cores: int = Workers().threads  # type: ignore[has-type]
+    processes = min(int(processes or cores), len(cases))
     if scheduler is None and processes == 1:
         return ((case, run_case(inputs, case)) for case in cases)
     try:

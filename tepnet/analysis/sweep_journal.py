@@ -118,7 +118,7 @@ def _members(value: object) -> list[object] | None:
     if isinstance(value, pd.DataFrame):
         return [(name, column.to_numpy()) for name, column in value.items()]
     if isinstance(value, Mapping):
-        return sorted(value.items(), key=lambda item: repr(item[0]))
+        return [(key, value[key]) for key in sorted(value, key=repr)]
     if is_dataclass(value) and not isinstance(value, type):
         return [getattr(value, field.name) for field in fields(value)]
     return None

@@ -86,7 +86,7 @@ def _positions(
         lengths.append(np.fromiter(map(len, rows), dtype=np.int64))
         try:
             parts.append(np.fromiter(map(known.__getitem__, chain.from_iterable(rows)), np.int32))
-            sound = lengths[-1].all() and (parts[-1] >= 0).all()
+            sound = bool(lengths[-1].all() and (parts[-1] >= 0).all())
         except TypeError:  # an item that cannot be a label
             sound = False
         if not sound:

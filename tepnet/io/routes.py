@@ -207,7 +207,7 @@ def _connectors(network: Network, outwards: bool) -> dict[tuple[int, int], int]:
     zones = network.node_index.positions((network.attributes.get("zones") or {}).values())
     centroid, node = (network.tail, network.head) if outwards else (network.head, network.tail)
     arcs = np.flatnonzero(np.isin(centroid, zones) & ~network.through[centroid])
-    return {(centroid[arc], node[arc]): arc for arc in arcs}
+    return {(centroid[arc], node[arc]): arc for arc in arcs.tolist()}
 
 
 def _check_paths(table: Table, network: Network, routes: Sequences) -> None:

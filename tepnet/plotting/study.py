@@ -5,11 +5,12 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from tepnet.analysis.study import Study
 from tepnet.errors import InputError, suggestion
-from tepnet.plotting.style import CATEGORIES, FAINT, FONT_SIZE, haloed, inert, new_axes
+from tepnet.plotting.style import CATEGORIES, FAINT, FONT_SIZE, MUTED, haloed, inert, new_axes
 
 _TITLES = {
     "flow_rmse": "Arc flow error (RMSE, PCE)",
@@ -25,7 +26,7 @@ _DECADES = 3  # errors further than this below the largest are on a linear scale
 def plot_study(study: Study, *, ax: Axes | None = None, measure: str = "flow_rmse") -> Axes:
     """Plot a column of the study's table against the routes listed, with a line for each method.
 
-    Each point is marked with its k. One whose solve did not converge is hollow.
+    A point whose solve did not converge is hollow.
     """
     if not isinstance(study, Study):
         raise InputError(f"study is a {type(study).__name__}; give what study_routes returns")
@@ -44,6 +45,7 @@ def plot_study(study: Study, *, ax: Axes | None = None, measure: str = "flow_rms
     for text in legend.get_texts():
         inert(text)
     _scale(ax, table, measure)
+    _mark_sizes(ax, table, measure)
     ax.set(
         xlabel="Routes listed", ylabel=_TITLES.get(measure, measure.replace("_", " ").capitalize())
     )
@@ -52,16 +54,21 @@ def plot_study(study: Study, *, ax: Axes | None = None, measure: str = "flow_rms
     return ax
 
 
-def _draw(ax: Axes, rows: pd.DataFrame, measure: str, colour: str, marker: str) -> object:
+def _draw(ax: Axes, rows: pd.DataFrame, measure: str, colour: str, marker: str) -> Line2D:
     x, y = rows["routes"].to_numpy(), rows[measure].to_numpy(float, na_value=np.nan)
     [line] = ax.plot(x, y, color=colour, marker=marker, markersize=5, clip_on=False)
     short = ~rows["converged"].to_numpy()
-    ax.scatter(x[short], y[short], 25, "white", marker, edgecolors=colour, zorder=3, clip_on=False)
-    # Once a generator has run out of routes, its points coincide.
-    for k, *point in rows.drop_duplicates("routes")[["k", "routes", measure]].dropna().to_numpy():
-        style = {"color": colour, "fontsize": FONT_SIZE, "textcoords": "offset points"}
-        haloed(ax.annotate(f"{k:.0f}", tuple(point), (4, 4), **style))
+    ax.scatter(x[short], y[short], s=25, c="white", edgecolors=colour, marker=marker, zorder=3)
     return line
+
+
+def _mark_sizes(ax: Axes, table: pd.DataFrame, measure: str) -> None:
+    """Write each k once, by its highest point. Sets that have stopped growing share one mark."""
+    points = table[["k", "routes", measure]].dropna().astype(float)
+    highest = points.loc[points.groupby("k")[measure].idxmax()].drop_duplicates("routes")
+    for k, routes, value in highest.to_numpy():
+        mark = ax.annotate(f"k = {k:.0f}", (routes, value), (4, 5), textcoords="offset points")
+        haloed(mark).set(color=MUTED, fontsize=FONT_SIZE)
 
 
 def _scale(ax: Axes, table: pd.DataFrame, measure: str) -> None:
@@ -72,9 +79,13 @@ def _scale(ax: Axes, table: pd.DataFrame, measure: str) -> None:
             ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_minor_formatter(NullFormatter())
     ax.xaxis.set_major_formatter(figures)
-    if measure in _TITLES:
-        largest = table[measure].max()
-        if largest > 10 * table[measure].min() and largest > 0:
-            ax.set_yscale("symlog", linthresh=10.0 ** (np.ceil(np.log10(largest)) - _DECADES))
-            ax.yaxis.set_major_formatter(figures)
-        ax.set_ylim(0, 1.3 * largest or 1)
+    if measure not in _TITLES:
+        return
+    least, largest = table[measure].min(), table[measure].max()
+    if largest > 30 * max(least, 0):
+        linear = 10.0 ** (np.ceil(np.log10(largest)) - _DECADES)
+        ax.set_yscale("symlog", linthresh=linear)
+        ax.yaxis.set_major_formatter(figures)
+        ax.set_ylim(least / 2 if least > 2 * linear else 0, 1.5 * largest)
+    else:
+        ax.set_ylim(0, 1.1 * largest or 1)

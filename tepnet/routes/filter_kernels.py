@@ -43,9 +43,11 @@ def total_weight(found: Found, weight: Floats, route: int) -> float:
 
 
 @inner
-def passes(found: Found, weight: Floats, rules: Rules, first: int, route: int) -> bool:
-    """Test a route against those kept before it for its pair, of which `first` is the best."""
-    if found.cost[route] > detour_limit(rules, found.cost[first]):
+def passes(
+    found: Found, weight: Floats, rules: Rules, least: float, first: int, route: int
+) -> bool:
+    """Test a route against its pair's least cost, and the pair's routes kept from `first` on."""
+    if found.cost[route] > detour_limit(rules, least):
         return False
     if rules.max_overlap >= 1:
         return True
@@ -91,9 +93,12 @@ def is_repeat(found: Found, first: int, route: int) -> bool:
 
 @kernel
 def apply_filters(found: Found, weight: Floats, rules: Rules, bounds: Ints) -> None:
-    """Filter listed routes. Those of pair w are `bounds[w]` to `bounds[w + 1]`, best first."""
+    """Filter ranked routes. Those of pair w are `bounds[w]` to `bounds[w + 1]`."""
     for pair in range(len(bounds) - 1):
+        least = found.cost[bounds[pair]]
+        for route in range(bounds[pair], bounds[pair + 1]):
+            least = min(least, found.cost[route])
         for route in range(bounds[pair], bounds[pair + 1]):
             if rules.cancelled[0]:
                 return
-            found.kept[route] = passes(found, weight, rules, bounds[pair], route)
+            found.kept[route] = passes(found, weight, rules, least, bounds[pair], route)

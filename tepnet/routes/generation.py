@@ -78,11 +78,14 @@ class Generation:
     def all_routes(self) -> Sequences:
         """List every simple route. They are counted first, so that a refusal takes no memory."""
         tasks = self._tasks()
+        unbounded = tasks if np.isinf(self.rules.max_detour) else []
+        if sum(self._map(self._count_downhill, unbounded)) > self.budget.left[ROUTES]:
+            raise TooManyRoutesError  # on a city, this quick lower bound settles it
         counted = list(zip(tasks, self._map(self._count, tasks), strict=True))
         return _joined(self._map(lambda task: self._list_all(*task), counted)).sequences
 
     def filtered(self, sequences: Sequences, cost: Floats, bounds: Ints) -> Bools:
-        """Apply the filters to routes that are grouped by pair, with the best of each first."""
+        """Apply the filters to routes that are grouped by pair, in order of rank."""
         kept, marks = np.ones(len(cost), dtype=bool), np.zeros(len(self.weight), dtype=bool)
         found = Found(sequences.offsets, sequences.arcs, cost, kept, marks)
         if np.isfinite(self.rules.max_detour) or self.rules.max_overlap < 1:
@@ -130,6 +133,7 @@ class Generation:
             np.where(usable, self.weight, np.inf),
             np.full(network.node_count, np.inf),
             np.empty(network.node_count, dtype=np.int32),
+            np.zeros(network.node_count),
             np.zeros(network.arc_count, dtype=bool),
         )
         grow_tree(network.topology, tree, new_heap(network.arc_count + 1))
@@ -149,9 +153,11 @@ class Generation:
             np.zeros(nodes, dtype=bool),
             np.empty(nodes),
             np.empty(nodes, dtype=np.int32),
-            *np.zeros((3, nodes), dtype=np.int64),
-            np.zeros(1, dtype=np.int64),
-            new_heap(self.network.arc_count + 1),
+            reached=np.zeros(nodes, dtype=np.int64),
+            settled=np.zeros(nodes, dtype=np.int64),
+            touched=np.zeros(nodes, dtype=np.int64),
+            number=np.zeros(1, dtype=np.int64),
+            heap=new_heap(self.network.arc_count + 1),
         )
         links = np.empty((3, room), dtype=np.int32)
         found = self._found(room, room)
@@ -177,12 +183,16 @@ class Generation:
     def _walk(self, pairs: Ints, found: Found, most: Ints) -> tuple[Ints, Ints]:
         """Walk every route of some pairs. Return the bounds of each pair's, and the tally."""
         nodes = self.network.node_count
-        walk = Walk(*np.empty((4, nodes), np.int32), np.empty(nodes), np.empty(nodes, dtype=bool))
+        state, stack, node, slot = np.empty((4, nodes), dtype=np.int32)
+        walk = Walk(state, stack, node, slot, np.empty(nodes), np.empty(nodes, dtype=bool))
         bounds, tally = np.zeros(len(pairs) + 1, dtype=np.int64), np.zeros(3, dtype=np.int64)
         graph, tree = self.network.topology, self._tree(pairs)
         walk_all(graph, tree, walk, self.rules, found, self.origin[pairs], bounds, tally, most)
         self._stop_if_cancelled()
         return bounds, tally
+
+    def _count_downhill(self, pairs: Ints) -> float:
+        return float(np.minimum(self._tree(pairs).downhill[self.origin[pairs]], 1e30).sum())
 
     def _count(self, pairs: Ints) -> Ints:
         _, tally = self._walk(pairs, self._found(0, 0), self.budget.left)

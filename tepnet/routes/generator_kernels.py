@@ -55,8 +55,9 @@ def _write(job: Job, route: int, slot: int, start: int, join: int) -> None:
 
 @inner
 def _keep(job: Job, first: int, route: int) -> bool:
-    job.found.kept[route] = passes(job.found, job.tree.weight, job.rules, first, route)
-    return bool(job.found.kept[route])
+    found = job.found
+    found.kept[route] = passes(found, job.tree.weight, job.rules, found.cost[first], first, route)
+    return bool(found.kept[route])
 
 
 @inner

@@ -46,6 +46,7 @@ class Tree(NamedTuple):
     weight: Floats  # per arc; infinite where closed, or where it enters another centroid
     distance: Floats  # per node
     onward: Ints  # per node: the next arc
+    downhill: Floats  # per node: a count of routes that never lead away; there are no fewer in all
     unavoidable: Bools  # per arc: whether it is part of the only way into the destination
 
 
@@ -67,7 +68,7 @@ class Search(NamedTuple):
 def grow_tree(graph: Topology, tree: Tree, heap: Heap) -> None:
     """Fill in a tree whose distances are all infinite, by Dijkstra's method run backwards."""
     heap.size[0] = 0
-    tree.distance[tree.destination] = 0.0
+    tree.distance[tree.destination], tree.downhill[tree.destination] = 0.0, 1.0
     enqueue(heap, 0.0, tree.destination)
     while heap.size[0]:
         distance, node = dequeue(heap)
@@ -76,6 +77,8 @@ def grow_tree(graph: Topology, tree: Tree, heap: Heap) -> None:
         for slot in range(graph.in_start[node], graph.in_start[node + 1]):
             arc = graph.in_arcs[slot]
             tail, further = graph.tail[arc], distance + tree.weight[arc]
+            if further < np.inf and distance < tree.distance[tail]:
+                tree.downhill[tail] += tree.downhill[node]
             if further < tree.distance[tail]:
                 tree.distance[tail], tree.onward[tail] = further, arc
                 enqueue(heap, further, tail)

@@ -36,7 +36,7 @@ def arc_weights(network: Network, weight: Weight) -> Floats:
     if len(bad := np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))):
         name = weight if isinstance(weight, str) else "weight"
         shown = np.where(pd.isna(given), "missing", given.astype(object))
-        places = (f"{network.describe_arc(arc)}: {name} is {shown[arc]}" for arc in bad)
+        places = (f"{network.describe_arc(arc)}: {name} is {shown[arc]}" for arc in bad.tolist())
         raise InputError(f"{some(places, len(bad))}; give a finite number, zero or more")
     if isinstance(weight, str) and weight != "free_flow_time" and not numbers.any():
         raise InputError(f'weight "{weight}" is zero on every arc; rank by another attribute')

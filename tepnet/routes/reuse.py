@@ -27,10 +27,7 @@ def used_routes(generation: Generation, result: Result, mode: str) -> tuple[Sequ
     rows = rows[np.lexsort((rows, -sums(route, flow, len(rows)), pair[rows]))]
     rows = rows[pair[rows] >= 0]
 
-    ranked, bounds = sequences.take(rows), _bounds(pair[rows])
-    rows = rows[generation.filtered(ranked, ranked.total(generation.weight), bounds)]
-    bounds = _bounds(pair[rows])
-    rows = rows[np.arange(len(rows)) - np.repeat(bounds[:-1], np.diff(bounds)) < generation.rules.k]
+    rows = rows[_chosen(generation, sequences.take(rows), pair[rows])]
     generation.budget.spend(len(rows))
 
     unserved = np.setdiff1d(np.arange(len(pairs)), pair[rows])
@@ -43,6 +40,15 @@ def used_routes(generation: Generation, result: Result, mode: str) -> tuple[Sequ
     order = np.argsort(np.append(pair[rows], unserved), kind="stable")
     sequences = Sequences.join([sequences.take(rows), shortest]).take(order)
     return sequences, np.append(surcharge[rows], np.zeros(len(unserved)))[order]
+
+
+def _chosen(generation: Generation, ranked: Sequences, pair: Ints) -> Ints:
+    """Apply the filters, and then k, to routes that are in the order of their pairs."""
+    cost = ranked.total(generation.weight)
+    rows = np.flatnonzero(generation.filtered(ranked, cost, _bounds(pair)))
+    bounds = _bounds(pair[rows])
+    rank: Ints = np.arange(len(rows)) - np.repeat(bounds[:-1], np.diff(bounds))
+    return rows[rank < generation.rules.k]
 
 
 def _bounds(pair: Ints) -> Ints:

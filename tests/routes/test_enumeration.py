@@ -204,6 +204,13 @@ def test_the_limit_is_exact_and_stated(options):
         tn.enumerate_routes(graph, trips, max_routes=367, **options)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_set_that_just_fits_is_never_refused(seed):
+    graph = random_multigraph(seed)
+    count = sum(map(len, all_by_brute_force(graph).values()))
+    assert sum(map(len, listed(graph, method="all", max_routes=count).values())) == count
+
+
 def test_ctrl_c_stops_even_a_single_endless_pair():
     graph, before = grid(12), set(threading.enumerate())
     tn.enumerate_routes(graph, {(0, 1): 1}, method="all", max_detour=1)
