@@ -57,8 +57,10 @@ if TYPE_CHECKING:
     from tepnet.routes.enumeration import enumerate_routes as enumerate_routes
     from tepnet.routes.route_set import RouteSet as RouteSet
     from tepnet.scenario import load as load
+    from tepnet.solvers.assumptions import check_assumptions as check_assumptions
     from tepnet.solvers.formulation import formulate as formulate
     from tepnet.solvers.mcp import solve_mcp as solve_mcp
+    from tepnet.solvers.monotonicity import probe_monotonicity as probe_monotonicity
     from tepnet.solvers.solve import solve as solve
 
 _HOMES = {
@@ -109,8 +111,10 @@ _HOMES = {
     "enumerate_routes": "routes.enumeration",
     "RouteSet": "routes.route_set",
     "load": "scenario",
+    "check_assumptions": "solvers.assumptions",
     "formulate": "solvers.formulation",
     "solve_mcp": "solvers.mcp",
+    "probe_monotonicity": "solvers.monotonicity",
     "solve": "solvers.solve",
 }
 

@@ -64,27 +64,17 @@ class FactoredMatrix(LinearOperator):  # type: ignore[misc]
         blocks = [[self.base, self.left], [self.right, -sparse.eye_array(inner)]]
         system = sparse.block_array(blocks, format="csc")
         system.eliminate_zeros()
+        # Taken in order (routes, pairs, arcs), diagonal pivots fill in only the arcs' block.
+        options = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0.0} if inner else {}
+        try:
+            factors = splu(system, **options)
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(str(error)) from error
         padded = np.append(target, np.zeros(inner))
-        # Pivots on the diagonal keep the factors sparse, and a monotone problem allows them.
-        # Only if they prove inaccurate is pivoting for size worth its fill.
-        for options in (_DIAGONAL_PIVOTS, {}):
-            try:
-                factors = splu(system, **options)
-            except RuntimeError as error:
-                raise np.linalg.LinAlgError(str(error)) from error
-            x = factors.solve(padded)
-            for _ in range(2):
-                x += factors.solve(padded - system @ x)
-            if np.linalg.norm(padded - system @ x) <= 1e-3 * np.linalg.norm(target):
-                break
+        x = factors.solve(padded)
+        for _ in range(2):  # to win back the digits that small pivots cost
+            x += factors.solve(padded - system @ x)
         return np.asarray(x[: len(target)])
-
-
-_DIAGONAL_PIVOTS: dict[str, Any] = {
-    "permc_spec": "MMD_AT_PLUS_A",
-    "diag_pivot_thresh": 0.0,
-    "options": {"SymmetricMode": True},
-}
 
 
 def scale_rows(matrix: Any, factors: Floats) -> Any:

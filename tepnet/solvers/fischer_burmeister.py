@@ -25,6 +25,7 @@ Matrix = Floats | FactoredMatrix
 _MEMORY = 5  # a step must improve on the worst of this many last values of ‖Φ‖
 _HALVINGS = 40
 _LEAPS = 4
+_SHIFT = 1e-2  # times ‖Φ‖ is added to the Jacobian's diagonal
 _DENSE_SIZE = 200  # up to here, dense algebra is the faster
 
 
@@ -64,7 +65,8 @@ def newton_steps(problem: BoxProblem, start: Point) -> Iterator[Point]:
             return
         creeping = step % _MEMORY == 0 and point.merit > 0.5 * merits[0]
         with np.errstate(all="ignore"):
-            found = (_search(problem, point, d, max(merits)) for d in _directions(problem, point))
+            directions = _directions(problem, point, point.merit)
+            found = (_search(problem, point, d, max(merits)) for d in directions)
             following = (creeping and _leap(problem, point)) or next(filter(None, found), None)
         if not following:
             return
@@ -105,16 +107,16 @@ def _phi(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
     return np.where(free, b, value), np.where(free, 0, slope(a, b)), np.where(free, 1, slope(b, a))
 
 
-def _directions(problem: BoxProblem, point: Point) -> Iterator[Floats]:
+def _directions(problem: BoxProblem, point: Point, merit: float) -> Iterator[Floats]:
     """Newton's direction; then, should that fail, least squares and steepest descent."""
     jacobian, target = problem.jacobian(point.x), -point.equations
-    shift = point.by_value * max(1e-4 * min(point.merit, 1), 1e-13)
+    shift = point.by_value * max(_SHIFT * min(merit, 1), 1e-13)
     matrix: Any
     if isinstance(jacobian, FactoredMatrix) and len(target) > _DENSE_SIZE:
         matrix = jacobian.scaled(point.by_value).plus_diagonal(point.by_x)
         with suppress(np.linalg.LinAlgError):
             yield matrix.plus_diagonal(shift).solve(target)
-        yield lsmr(matrix, target, atol=1e-12, btol=1e-12, maxiter=1000)[0]
+        yield lsmr(matrix, target, atol=1e-12, btol=1e-12, maxiter=300)[0]
     else:
         dense = jacobian.toarray() if isinstance(jacobian, FactoredMatrix) else jacobian
         matrix = point.by_value[:, None] * dense + np.diag(point.by_x)
@@ -143,7 +145,7 @@ def _leap(problem: BoxProblem, start: Point) -> Point | None:
     for _ in range(_LEAPS):
         if point is None or point.merit == np.inf:
             break
-        direction = next(_directions(problem, point), None)
+        direction = next(_directions(problem, point, start.merit), None)
         point = None if direction is None else _step(problem, point, direction)
         if point is not None and point.merit < 0.5 * start.merit:
             return point

@@ -27,10 +27,11 @@ from tepnet.solvers.route_model import RouteModel
 from tepnet.solvers.run import Run
 from tepnet.solvers.warm_start import carried_over
 
+_FIRST_SEARCHES = 4  # for routes, before the first step
 _ROUND = 25  # steps
 # φ weighs a route's share of the trips against its excess time, in units of this many pair times.
 # Rounds take these in turn, as a change often frees one that stalled.
-_TIME_UNITS = (30.0, 1000.0, 3.0)
+_TIME_UNITS = (0.1, 3.0, 100.0)
 _PATIENCE = 150  # steps with no better gap, after which the solver gives up
 _ROUNDING = 1e-14
 
@@ -55,21 +56,28 @@ def newton(
     return _result(best, listed is None, run, workers)
 
 
+def free_flow_routes(problem: Problem, workers: Workers) -> Routes:
+    """Each pair's least-cost route on empty roads."""
+    nothing = RouteTree.from_sequences(np.zeros(1, np.int64), np.empty(0, np.int32))
+    empty = RouteModel(problem, Routes(nothing, np.empty(0, np.int64), np.empty(0)))
+    return least_cost_routes(problem, checked_travel_times(empty, np.empty(0)), workers)[0]
+
+
 def _first_state(
     problem: Problem, listed: Routes | None, start: Result | None, workers: Workers
 ) -> FlowState:
-    routes = listed
-    if routes is None:
-        nothing = RouteTree.from_sequences(np.zeros(1, np.int64), np.empty(0, np.int32))
-        empty = RouteModel(problem, Routes(nothing, np.empty(0, np.int64), np.empty(0)))
-        routes = least_cost_routes(problem, checked_travel_times(empty, np.empty(0)), workers)[0]
+    routes = free_flow_routes(problem, workers) if listed is None else listed
     idle = state_at(RouteModel(problem, routes), np.zeros(len(routes)))
     check_state(idle)
     if start is not None:
         earlier = _carried(start, idle, listed)
         if earlier.flows.any() and settled(earlier).gap < np.inf:
             return earlier
-    return averaged(idle)
+    state = averaged(idle)
+    for _ in range(_FIRST_SEARCHES if listed is None and state.gap < np.inf else 0):
+        routes = _joined(state.model.routes, _priced(state, workers)[0])
+        state = averaged(state_at(RouteModel(problem, routes), np.zeros(len(routes))))
+    return state
 
 
 def _carried(start: Result, idle: FlowState, listed: Routes | None) -> FlowState:

@@ -71,7 +71,7 @@ def solve(
         problem = reachable_part(Problem.build(network_of(graph), demand, arc_time), unreachable)
         solver = _solver(method, problem)
         if routes is None:
-            _refuse_unsearchable(problem)
+            refuse_unsearchable(problem)
         listed = None if routes is None else bind(routes, problem)
         result = solver(problem, listed, start, run, workers)
     if not result.converged:
@@ -96,7 +96,8 @@ def _solver(method: str, problem: Problem) -> Callable[..., Result]:
     return newton
 
 
-def _refuse_unsearchable(problem: Problem) -> None:
+def refuse_unsearchable(problem: Problem) -> None:
+    """Refuse a model that has no meaning, or no route search, without a route set."""
     reasons = [
         *(f"{name} can be evaluated only on listed routes" for name in problem.unsearchable),
         *(
