@@ -28,8 +28,8 @@ class Study:
     """Equilibria on a ladder of route sets, each compared with the equilibrium over all routes.
 
     Attributes:
-        table: One row a set. Only `routes_used` and `flow_covered` depend on route flows, which
-            are rarely unique.
+        table: One row a set. `routes_used` and `flow_covered` depend on route flows, which are
+            rarely unique. With several modes or a nonlinear tariff, so may the totals.
         missing: For each set, the routes that it lacks and that would save the most time.
         reference: The equilibrium over all routes.
         results: The equilibrium on each set, by `(method, k)`. The `k` of `"all"` and of a set

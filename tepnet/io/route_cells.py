@@ -17,7 +17,7 @@ from tepnet.model.labels import LabelIndex
 from tepnet.model.network import Network
 from tepnet.routes.sequences import Sequences
 
-_ROWS_AT_A_TIME = 50_000
+_ROWS_AT_A_TIME = 500  # few enough for their labels to stay in the processor's cache
 
 
 class Positions(dict[Hashable, int]):
