@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -63,11 +64,17 @@ class UserFunction:
             )
         try:
             return self.function(*copies)
+        except InputError:
+            raise
         except (TypeError, ValueError) as refusal:
-            try:
-                return [self._one(entry) for entry in zip(*arrays, strict=True)]
-            except (TypeError, IndexError):
-                raise InputError(f"{self.name} failed with: {refusal}; mend it") from refusal
+            # `math` raises a TypeError for an array, and `if` or `max` finds its truth ambiguous.
+            if isinstance(refusal, TypeError) or "ambiguous" in str(refusal):
+                with suppress(TypeError, IndexError, AttributeError):
+                    return [self._one(entry) for entry in zip(*arrays, strict=True)]
+            given = "an array" if len(arrays) == 1 else f"{len(arrays)} arrays"
+            raise InputError(
+                f"{self.name} failed: {refusal}; it must take {given} of {len(arrays[0]):,} numbers"
+            ) from refusal
 
     def _one(self, entry: tuple[float, ...]) -> object:
         try:

@@ -16,7 +16,8 @@ from tepnet.routes.binding import bind
 from tepnet.routes.enumeration import enumerate_routes
 from tepnet.routes.reach import reachable_part
 from tepnet.routes.route_set import RouteSet
-from tepnet.solvers.conditions import Conditions, Finding, Status, either, every, unless
+from tepnet.solvers.conditions import Conditions
+from tepnet.solvers.findings import Finding, Status, either, every, unless
 from tepnet.solvers.newton import free_flow_routes
 from tepnet.solvers.route_model import RouteModel
 from tepnet.solvers.solve import refuse_unsearchable

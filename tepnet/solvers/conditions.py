@@ -1,14 +1,9 @@
-"""The conditions of which the paper's assumptions are made, each tested on a problem.
+"""The conditions of which the paper's assumptions are made, each tested on a problem."""
 
-What is known of a built-in curve holds or fails for certain. A Python function is sampled, which
-can show that a condition fails but never that it holds.
-"""
-
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,108 +11,10 @@ from scipy import sparse
 from tepnet.errors import some
 from tepnet.model.arrays import Bools, Floats
 from tepnet.model.curves import FunctionCurve
-from tepnet.model.functions import difference_jacobian, is_separable
 from tepnet.model.pairs import describe_pairs
 from tepnet.model.response import LinearDemand
-from tepnet.solvers.monotonicity import witness_near
+from tepnet.solvers.findings import HOLDS, LEVELS, Finding, Samples, every, sampled, unless
 from tepnet.solvers.route_model import RouteModel
-
-_LEVELS = np.geomspace(
-    0.05, 3, 12
-)  # of the typical flows and times, at which functions are sampled
-_MOST_MOVED = 500
-
-
-class Status(IntEnum):
-    HOLDS = 0
-    SAMPLED = 1
-    FAILS = 2
-
-
-class Finding(NamedTuple):
-    status: Status
-    reason: str = ""
-
-
-HOLDS = Finding(Status.HOLDS)
-
-
-def every(*findings: Finding) -> Finding:
-    """The worst of some findings, with the reasons of all that are as bad."""
-    worst = max((finding.status for finding in findings), default=Status.HOLDS)
-    reasons = dict.fromkeys(f.reason for f in findings if f.status == worst and f.reason)
-    return Finding(worst, "; ".join(reasons))
-
-
-def either(*findings: Finding) -> Finding:
-    """The first of the best findings."""
-    return min(findings, key=lambda finding: finding.status)
-
-
-def unless(fault: object, reason: str) -> Finding:
-    """A condition that is known exactly."""
-    return Finding(Status.FAILS, reason) if fault else HOLDS
-
-
-def _sampled(name: str, passed: object, fault: str) -> Finding:
-    if passed:
-        return Finding(Status.SAMPLED, f"{name} is a Python function")
-    return Finding(Status.FAILS, f"{name} {fault}")
-
-
-@dataclass(frozen=True, eq=False)
-class _Samples:
-    """A function of a vector, at points that grow in every entry from each to the next."""
-
-    name: str
-    function: Callable[[Floats], Floats]
-    typical: Floats
-
-    @cached_property
-    def points(self) -> Floats:
-        spread = np.random.default_rng(0).uniform(0.9, 1.1, (len(_LEVELS), len(self.typical)))
-        return np.asarray(_LEVELS[:, None] * spread * self.typical)
-
-    @cached_property
-    def values(self) -> Floats:
-        """At zero, and then at the points."""
-        return np.array([self.function(x) for x in (0 * self.typical, *self.points)])
-
-    @cached_property
-    def separable(self) -> bool:
-        return all(is_separable(self.function, x) for x in self.points)
-
-    def judge(self, passed: object, fault: str) -> Finding:
-        return _sampled(self.name, passed, fault)
-
-    def _jacobians(self) -> Iterator[tuple[Floats, Any, Any]]:
-        random = np.random.default_rng(0)
-        for x in self.points:
-            yield x, difference_jacobian(self.function, x), random.permutation(len(x))[:_MOST_MOVED]
-
-    @cached_property
-    def monotone(self) -> bool:
-        if self.separable:
-            return bool((np.diff(self.values, axis=0) >= 0).all())
-        weights = np.ones(len(self.typical))
-        return not any(
-            witness_near(self.function, jacobian, x, entries, weights)
-            for x, jacobian, entries in self._jacobians()
-        )
-
-    @cached_property
-    def rising(self) -> Bools:
-        """The entries in which the function is strictly monotone, as far as samples show."""
-        # At light loads a power of the flow is lost in rounding, so ties there do not count.
-        if self.separable:
-            steps = np.diff(self.values, axis=0)
-            since_first_rise = np.maximum.accumulate(steps > 0)
-            return np.asarray(((steps > 0) == since_first_rise).all(axis=0) & (steps[-1] > 0))
-        *_, (_, jacobian, entries) = self._jacobians()
-        block = jacobian[entries][:, entries].toarray()
-        scale = np.sqrt(np.abs(np.outer(block.diagonal(), block.diagonal())))
-        strict = scale.all() and np.linalg.eigvalsh((block + block.T) / scale)[0] > 1e-6
-        return np.full(len(self.typical), strict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,7 +45,7 @@ class Conditions:
         return np.where(least > 0, 2 * least, 1.0)
 
     @cached_property
-    def _arc_samples(self) -> _Samples | None:
+    def _arc_samples(self) -> Samples | None:
         model, used = self.model, self.used
         if model.problem.arc_time is None:
             return None
@@ -159,18 +56,18 @@ class Conditions:
             all_flows[used] = flows_on_used
             return model.arc_times(all_flows)[used]
 
-        return _Samples("arc_time", times, np.maximum(flows, flows.mean()))
+        return Samples("arc_time", times, np.maximum(flows, flows.mean()))
 
     @cached_property
-    def _demand_samples(self) -> list[_Samples]:
+    def _demand_samples(self) -> list[Samples]:
         """−D(U(v)) of each mode whose response is a function."""
         model, problem = self.model, self.model.problem
 
-        def samples(position: int) -> _Samples:
+        def samples(position: int) -> Samples:
             rows = np.flatnonzero(problem.pairs.mode == position)
             share, trips = problem.own_shares[position], problem.pairs.trips[rows]
             name = f'the response of mode "{problem.modes[position].name}"'
-            return _Samples(
+            return Samples(
                 name, lambda v: -trips * share(model.costs(v, rows)), self._pair_times[rows]
             )
 
@@ -207,14 +104,14 @@ class Conditions:
         findings = [self.generalized_times]
         for name, costs in self._disutility_samples:
             rising = (costs[1:] > costs[:-1]) | (costs[1:] == np.inf)
-            findings.append(_sampled(name, costs[0] == 0, "is not zero at zero"))
-            findings.append(_sampled(name, rising.all(), "does not always rise"))
+            findings.append(sampled(name, costs[0] == 0, "is not zero at zero"))
+            findings.append(sampled(name, rising.all(), "does not always rise"))
         return every(*findings)
 
     @cached_property
     def nonnegative_disutility(self) -> Finding:
         samples = self._disutility_samples
-        return every(*(_sampled(name, (u >= 0).all(), "can be negative") for name, u in samples))
+        return every(*(sampled(name, (u >= 0).all(), "can be negative") for name, u in samples))
 
     def times(self, *, positive: bool) -> Finding:
         """No T is negative; or with `positive`, none is zero either, and no g(Λ) is negative."""
@@ -229,9 +126,9 @@ class Conditions:
         ]
         names = [f'the route_cost of mode "{m.name}"' for m in problem.modes if m.route_cost]
         for name in [*names, *["arc_time"] * (problem.arc_time is not None)]:
-            times = np.array([model.times(level * self._even_flows) for level in _LEVELS])
+            times = np.array([model.times(level * self._even_flows) for level in LEVELS])
             sound = times > 0 if positive else times >= 0
-            findings.append(_sampled(name, sound.all(), f"has flows at which {fault}"))
+            findings.append(sampled(name, sound.all(), f"has flows at which {fault}"))
         return every(*findings)
 
     @cached_property

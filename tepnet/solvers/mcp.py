@@ -141,10 +141,11 @@ def _checked(
         )
 
     def values(x: Floats) -> Floats:
-        value = np.atleast_1d(_floats(function(x.copy())))
-        if value.shape != x.shape:
+        returned = function(x.copy())
+        value = np.atleast_1d(_floats(returned))
+        if returned is None or value.shape != x.shape:
             raise InputError(
-                f"function returned the shape {value.shape}; return {len(x):,} numbers, as in x0"
+                f"function returned {returned!r:.60}; return {len(x):,} numbers, as in x0"
             )
         return value
 

@@ -53,7 +53,12 @@ def probe_monotonicity(
         entries = np.argsort(random.random(len(problem.pairs))[pair_of])[:_MOST_ENTRIES]
         jacobian = formulation._factored_jacobian(x)
         witnesses.append(witness_near(formulation.function, jacobian, x, entries, pce / pce.min()))
-    return min(filter(None, witnesses), key=lambda witness: witness.value, default=None)
+    return min(filter(None, witnesses), key=_clarity, default=None)
+
+
+def _clarity(witness: Witness) -> float:
+    """Rank by the value for its size, so that the best is not merely the most congested."""
+    return witness.value / float(witness.x @ witness.x)
 
 
 def _random_point(formulation: Formulation, random: np.random.Generator) -> Floats:
