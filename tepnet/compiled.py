@@ -9,11 +9,11 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from numbers import Integral
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from tepnet.errors import InputError
@@ -82,7 +82,7 @@ class Workers:
         if threads is None:
             usable = getattr(os, "sched_getaffinity", None)
             threads = len(usable(0)) if usable else os.cpu_count() or 1
-        if not isinstance(threads, Integral) or threads < 1:
+        if not isinstance(threads, int | np.integer) or threads < 1:
             raise InputError(f"threads is {threads!r}; give a whole number, 1 or more")
         self.threads = int(threads)
         self._pool = ThreadPoolExecutor(max(self.threads - 1, 1), "tepnet")

@@ -1,4 +1,4 @@
-"""Seeded small problems that mix every feature of the model, stated for tepnet and the validator."""
+"""Seeded small problems that mix every feature of the model, for tepnet and the validator."""
 
 import math
 import random

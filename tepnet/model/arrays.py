@@ -10,6 +10,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[Any]  # of any width or sign
 Bools = NDArray[np.bool_]
 Objects = NDArray[Any]
+Records = NDArray[Any]  # a structured array
+Record = Any  # one entry of a structured array
 
 Array = TypeVar("Array", bound=NDArray[Any])
 

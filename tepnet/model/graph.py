@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from copy import copy
-from itertools import count
+from itertools import count, repeat
 from typing import Any
 
 import networkx as nx
@@ -12,11 +12,9 @@ import numpy as np
 import pandas as pd
 
 from tepnet.errors import InputError, some
-from tepnet.model.arrays import Bools, Floats, objects
-from tepnet.model.labels import reverse_arc_id
+from tepnet.model.arrays import Bools, Floats, Ints, Objects, objects
+from tepnet.model.labels import canonical, label_column, reverse_arc_id
 from tepnet.model.network import ARC_DEFAULTS, ARC_NUMBERS, Network
-
-Arc = tuple[Hashable, Hashable, dict[Any, Any]]
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _CONTAINERS = (list, set, dict)
@@ -45,25 +43,29 @@ def unchecked_network(graph: nx.Graph) -> Network:
             f"the network is a {type(graph).__name__}; give a NetworkX graph, such as "
             "read_network returns"
         )
-    arcs = _directed_arcs(graph)
-    if not arcs:
-        raise InputError("the network has no arcs; add edges with free_flow_time and capacity")
-    attributes = tuple(data for _, _, data in arcs)
     position = {node: index for index, node in enumerate(graph)}
+    tail, head, attributes = _directed_arcs(graph, position)
+    ids = _arc_ids(attributes)
+    if pd.api.types.infer_dtype(ids) == "integer":
+        order = np.argsort(label_column(ids), kind="stable")
+        tail, head, ids, attributes = tail[order], head[order], ids[order], attributes[order]
+    arc_attributes = tuple(attributes)
     node_attributes = tuple(dict(data) for _, data in graph.nodes(data=True))
-    through = [data.get("through", True) for data in node_attributes]
+    through = _column(node_attributes, "through", True)
+    if not set(map(type, through)) <= {bool}:
+        through = list(map(_is_through, position, through))
     return Network(
         nodes=objects(position),
-        through=np.array(list(map(_is_through, position, through)), dtype=bool),
-        arc_ids=objects([data["arc_id"] for data in attributes]),
-        tail=np.array([position[tail] for tail, _, _ in arcs], dtype=np.int32),
-        head=np.array([position[head] for _, head, _ in arcs], dtype=np.int32),
-        **{name: _numbers(attributes, name) for name in ARC_NUMBERS},
+        through=np.array(through, dtype=bool),
+        arc_ids=ids,
+        tail=tail,
+        head=head,
+        **{name: _numbers(arc_attributes, name) for name in ARC_NUMBERS},
         allowed_modes=tuple(
-            _allowed_modes(data) if "modes" in data else None for data in attributes
+            _allowed_modes(data) if "modes" in data else None for data in arc_attributes
         ),
         node_attributes=node_attributes,
-        arc_attributes=attributes,
+        arc_attributes=arc_attributes,
         attributes={
             key: copy(value) if isinstance(value, _CONTAINERS) else value
             for key, value in graph.graph.items()
@@ -92,33 +94,42 @@ def _describe(network: Network, name: str, arc: int) -> str:
     return f"{network.describe_arc(arc)}: {name} is {shown}"
 
 
-def _directed_arcs(graph: nx.Graph) -> list[Arc]:
-    """List the arcs, each with a copy of its attributes that holds a unique `arc_id`."""
+def _directed_arcs(graph: nx.Graph, position: dict[Hashable, int]) -> tuple[Ints, Ints, Objects]:
+    """Each arc's tail, its head, and a copy of its attributes."""
+    tails, heads, attributes = [], [], []
     parallel = graph.is_multigraph()
-    arcs: list[Arc] = [
-        (tail, head, data.copy())
-        for tail, neighbours in graph.adjacency()
-        for head, between in neighbours.items()
-        for data in (between.values() if parallel else (between,))
-    ]
+    for node, neighbours in graph.adjacency():
+        for neighbour, between in neighbours.items():
+            for data in between.values() if parallel else (between,):
+                tails.append(position[node])
+                heads.append(position[neighbour])
+                attributes.append(dict(data))
+    if not attributes:
+        raise InputError("the network has no arcs; add edges with free_flow_time and capacity")
     if not graph.is_directed():
-        order = {node: index for index, node in enumerate(graph)}
-        for tail, head, data in arcs:
-            if order[tail] > order[head] and not _is_blank(data.get("arc_id")):
+        for tail, head, data in zip(tails, heads, attributes, strict=True):
+            if tail > head and not _is_blank(data.get("arc_id")):
                 data["arc_id"] = reverse_arc_id(data["arc_id"])
-    ids = [data.get("arc_id") for _, _, data in arcs]
-    blank = np.flatnonzero(pd.isna(objects(ids))).tolist()
-    if blank:
-        last = max((int(i) for i in ids if isinstance(i, int | np.integer)), default=0)
-        for arc, fresh in zip(blank, count(max(last, 0) + 1)):
-            ids[arc] = arcs[arc][2]["arc_id"] = fresh
+    return np.array(tails, dtype=np.int32), np.array(heads, dtype=np.int32), objects(attributes)
+
+
+def _arc_ids(attributes: Objects) -> Objects:
+    """Read the arcs' ids. Those without one are numbered on from the highest whole-number id."""
+    ids = objects(_column(attributes, "arc_id", None))
+    blank = np.flatnonzero(pd.isna(ids))
+    if len(blank):
+        last = max([0, *(key for key in map(canonical, ids) if isinstance(key, int))])
+        for arc, fresh in zip(blank, count(last + 1)):
+            ids[arc] = attributes[arc]["arc_id"] = fresh
     _check_unique(ids)
-    if pd.api.types.infer_dtype(ids) == "integer":
-        return [arcs[arc] for arc in sorted(range(len(arcs)), key=ids.__getitem__)]
-    return arcs
+    return ids
 
 
-def _check_unique(ids: list[Any]) -> None:
+def _column(attributes: Iterable[dict[Any, Any]], name: str, default: object) -> list[Any]:
+    return list(map(dict.get, attributes, repeat(name), repeat(default)))
+
+
+def _check_unique(ids: Objects) -> None:
     try:
         if len(set(ids)) == len(ids):
             return
@@ -133,7 +144,7 @@ def _check_unique(ids: list[Any]) -> None:
 
 def _numbers(attributes: tuple[dict[Any, Any], ...], name: str) -> Floats:
     default = ARC_DEFAULTS.get(name, np.nan)
-    given = [data.get(name, default) for data in attributes]
+    given = _column(attributes, name, default)
     try:
         return np.fromiter(given, dtype=float, count=len(given))
     except (TypeError, ValueError, OverflowError):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Hashable
 from functools import cached_property
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,10 @@ def canonical(label: Any) -> Any:
         text = label.strip()
         whole = _WHOLE_NUMBER.fullmatch(text)
         return int(whole[1]) if whole else text
-    if isinstance(label, Integral) or (isinstance(label, Real) and float(label).is_integer()):
-        return int(label)  # type: ignore[arg-type]
+    if isinstance(label, int | np.integer):
+        return int(label)
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return int(label)
     return label
 
 

@@ -122,11 +122,11 @@ class Network:
     def congestible(self) -> Bools:
         """Mark the arcs whose time depends on their flow."""
         rising = (self.alpha > 0) & (self.beta > 0) & (self.free_flow_time > 0)
-        return rising & np.isfinite(self.capacity)  # type: ignore[no-any-return]
+        return rising & np.isfinite(self.capacity)
 
     def _delay_factors(self, flows: Floats) -> Floats:
         load = np.divide(flows, self.capacity, out=np.zeros(len(flows)), where=self.congestible)
-        return self.alpha * load**self.beta  # type: ignore[no-any-return]
+        return self.alpha * load**self.beta
 
     def travel_times(self, flows: Floats) -> Floats:
         """t = free_flow_time · (1 + alpha · (flow / capacity)^beta), for flows of zero or more."""

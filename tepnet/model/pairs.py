@@ -58,7 +58,7 @@ def pairs_of(network: Network, mode: Mode, position: int) -> tuple[Pairs, float]
     """Find the pairs of the mode at `position`, and count its intrazonal trips."""
     table: pd.DataFrame = mode.demand
     owner = f'mode "{mode.name}"'
-    trips = table["demand"].to_numpy()
+    trips = demand_column(table, "demand", owner)  # the table may have been edited since
     origin, destination = (network.zone_nodes(table[end]) for end in ("origin", "destination"))
     if (lost := (trips > 0) & ((origin < 0) | (destination < 0))).any():
         ends = table["origin"][lost & (origin < 0)], table["destination"][lost & (destination < 0)]
@@ -84,7 +84,7 @@ def describe_pairs(network: Network, pairs: Pairs, rows: Ints) -> str:
 
 def _merge_repeats(network: Network, pairs: Pairs, owner: str) -> Pairs:
     keys = pairs.origin.astype(np.int64) * network.node_count + pairs.destination
-    if np.diff(np.sort(keys)).all():
+    if np.diff(np.sort(keys, kind="stable")).all():
         return pairs
     codes, _ = pd.factorize(keys)
     _, first, uses = np.unique(codes, return_index=True, return_counts=True)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from tepnet.compiled import inner
-from tepnet.model.arrays import Bools, Floats, Ints
+from tepnet.model.arrays import Bools, Floats, Ints, Records
 
 
 class Curves(NamedTuple):
@@ -23,7 +23,7 @@ class Curves(NamedTuple):
 class Terms(NamedTuple):
     """One record a pair (see `PAIR_TERMS`), and the curves that the records point to."""
 
-    pairs: Floats
+    pairs: Records
     curves: Curves
 
 

@@ -17,6 +17,7 @@ from tepnet.routes.pricing_kernels import Weights
 
 # The origins in a block. It does not depend on the thread count, and so neither does any result.
 LANES = 32
+_ARCS_A_ROUTE = 100  # a guess, to size the first pools
 
 
 @dataclass(eq=False)
@@ -35,7 +36,7 @@ class Block:
         """Shed dropped routes, once they may make up a good part of the pool."""
         if not self.packed_steps:
             self.packed_steps = int(self.pool.size[STEPS])
-        if self.pool.size[STEPS] > 1.5 * self.packed_steps:
+        if self.pool.size[STEPS] > 1.4 * self.packed_steps:
             self.pool = pools.repacked(self.pool)
             self.packed_steps = int(self.pool.size[STEPS])
 
@@ -58,6 +59,7 @@ class Blocks:
             for group in np.array_split(origins, -(-len(origins) // LANES)):
                 start = origin_start[group[0] : group[-1] + 2]
                 own, count = slice(start[0], start[-1]), int(start[-1] - start[0])
+                tree_steps = 3 * len(group) * network.node_count // 2
                 self.blocks.append(
                     Block(
                         mode,
@@ -65,7 +67,7 @@ class Blocks:
                         start - start[0],
                         terms._replace(pairs=terms.pairs[own]),
                         np.empty(count),
-                        pools.empty_pool(count, 2 * len(group) * network.node_count, 4 * count),
+                        pools.empty_pool(count, min(tree_steps, _ARCS_A_ROUTE * count), 3 * count),
                     )
                 )
         self.constant_weights = {

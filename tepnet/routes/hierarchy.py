@@ -16,7 +16,7 @@ from tepnet.routes.hierarchy_kernels import Edges, Sweep
 
 # Road networks need two to five edges an arc. Far more means a graph with no small separators,
 # on which a few passes over the plain arcs cost less.
-_MOST_EDGES_PER_ARC = 25
+_MOST_EDGES_PER_ARC = 16
 
 
 class SearchGraph(NamedTuple):

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tepnet.compiled import inner, kernel
-from tepnet.model.arrays import Bools, Floats, Ints
+from tepnet.model.arrays import Bools, Floats, Ints, Records
 from tepnet.model.terms import TollShape
 from tepnet.model.terms_kernels import Terms, toll_time
 from tepnet.routes.heap_kernels import pop, push
@@ -35,10 +35,10 @@ NODE = np.dtype([("lowest", "f8"), ("time", "f8"), ("extra", "f8"), ("pair", "i4
 class Labels(NamedTuple):
     """Working space: the labels of one origin, their queue, and a record a node."""
 
-    labels: Floats
+    labels: Records
     keys: Floats
     queue: Ints
-    nodes: Floats
+    nodes: Records
 
 
 @kernel

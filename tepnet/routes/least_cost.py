@@ -71,7 +71,10 @@ class Search:
     def pricer(
         self, travel_times: Floats, workers: Workers, negligible: float = 0.0
     ) -> Callable[[Block], None]:
-        """Make the task that times a block's routes, and adds any that are better."""
+        """Make the task that times a block's routes, and adds any that are better.
+
+        A route that would save its pair less than `negligible` in all only counts in `least`.
+        """
         weights = self._blocks.weights(travel_times)
 
         def sweeps_of(mode: int) -> tuple[Sweep, Sweep | None]:
@@ -82,7 +85,8 @@ class Search:
 
         def price(block: Block) -> None:
             forward, backward = sweeps[block.mode]
-            block.pool = pools.with_route_room(block.pool, 2 * len(block.rows))
+            new_routes = len(block.rows) * (1 if backward is None else 2)
+            block.pool = pools.with_route_room(block.pool, new_routes)
             time_routes(
                 block.pool, weights[block.mode].weight, self._steps.of(block.pool), block.least
             )

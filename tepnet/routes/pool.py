@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tepnet.model.arrays import Ints
+from tepnet.model.arrays import Ints, Records
 from tepnet.model.route_tree import RouteTree
 from tepnet.routes import pool_kernels as kernels
 from tepnet.routes.pool_kernels import ROUTES, STEPS, Pool
@@ -20,12 +20,14 @@ ROUTE = np.dtype(
 
 
 def empty_pool(pair_count: int, steps: int, routes: int) -> Pool:
-    """Make a pool with room for some steps and routes. Room costs no memory until it is used."""
-    arrays = np.empty((4, steps + 1), dtype=np.uint32)
-    arrays[:, 0] = 0
+    """Make a pool with room for some steps and routes."""
+    steps_by_field = np.empty((4, steps + 1), dtype=np.uint32)
+    steps_by_field[:, 0] = 0
+    parent, arc, child, sibling = steps_by_field
     records = np.empty(routes + 1, dtype=ROUTE)
     records[0] = 0
-    return Pool(np.ones(2, np.int64), *arrays, np.zeros(pair_count, np.uint32), records)
+    first = np.zeros(pair_count, dtype=np.uint32)
+    return Pool(np.ones(2, np.int64), parent, arc, child, sibling, first, records)
 
 
 def with_more_steps(pool: Pool) -> Pool:
@@ -40,7 +42,7 @@ def with_route_room(pool: Pool, wanted: int) -> Pool:
 
 
 def _grown(array: Ints, used: int) -> Ints:
-    larger = np.empty(2 * len(array), dtype=array.dtype)
+    larger = np.empty(3 * len(array) // 2 + 16, dtype=array.dtype)
     larger[:used] = array[:used]
     return larger
 
@@ -63,7 +65,7 @@ def graft(pool: Pool, tree: RouteTree, copies: Ints) -> tuple[Pool, Ints]:
     return pool, last
 
 
-def filled(pool: Pool, tree: RouteTree, records: Ints, pairs: Ints, copies: Ints) -> Pool:
+def filled(pool: Pool, tree: RouteTree, records: Records, pairs: Ints, copies: Ints) -> Pool:
     """Put routes into an empty pool. They get the numbers 1, 2, … in the order given."""
     pool, records["last"] = graft(with_route_room(pool, len(records)), tree, copies)
     pool.routes[1 : len(records) + 1] = records
@@ -77,5 +79,5 @@ def repacked(pool: Pool) -> Pool:
     records = pool.routes.take(routes)
     steps = int(pool.size[STEPS])
     tree = RouteTree(pool.parent[:steps], pool.arc[:steps], records["last"])
-    empty = empty_pool(len(pool.first), 2 * steps, len(routes) + 4 * len(pool.first))
+    empty = empty_pool(len(pool.first), 5 * steps // 4, len(routes) + 2 * len(pool.first))
     return filled(empty, tree, records, pairs, np.zeros(steps, dtype=np.uint32))

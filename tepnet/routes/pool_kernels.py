@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from tepnet.compiled import inner, kernel
-from tepnet.model.arrays import Floats, Ints
+from tepnet.model.arrays import Floats, Ints, Records
 
 STEPS, ROUTES = 0, 1
 
@@ -20,7 +20,7 @@ class Pool(NamedTuple):
     child: Ints
     sibling: Ints
     first: Ints
-    routes: Floats  # records: see ROUTE
+    routes: Records  # records: see ROUTE
 
 
 @inner

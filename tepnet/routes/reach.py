@@ -4,7 +4,7 @@ import numpy as np
 
 from tepnet.errors import InputError, suggestion
 from tepnet.model.arrays import Bools, Ints
-from tepnet.model.network import Network
+from tepnet.model.network import Network, Topology
 from tepnet.model.pairs import describe_pairs
 from tepnet.model.problem import Problem
 from tepnet.routes.reach_kernels import spread
@@ -46,12 +46,24 @@ def unreachable_pairs(problem: Problem) -> Bools:
 
 def connected(network: Network, open_arcs: Bools, origin: Ints, destination: Ints) -> Bools:
     """Whether a route of open arcs leads from each origin to its destination."""
-    sources = np.flatnonzero(np.bincount(origin, minlength=network.node_count))
-    place = np.zeros(network.node_count, dtype=np.int32)
-    place[sources] = np.arange(len(sources))
-    word, bit = place[origin] >> 6, (place[origin] & 63).astype(np.uint64)
-    reached = np.zeros((-(-len(sources) // 64), network.node_count), dtype=np.uint64)
-    queue, queued = np.empty(network.node_count + 1, np.int32), np.zeros(network.node_count, bool)
+    graph = network.topology
+    # On a road network, nearly every pair is connected by way of any busy junction.
+    hub = np.array([np.argmax(np.diff(graph.out_start) * graph.through)])
+    reverse = graph._replace(head=graph.tail, out_start=graph.in_start, out_arcs=graph.in_arcs)
+    to_hub, from_hub = (_reached(way, open_arcs, hub)[0] > 0 for way in (reverse, graph))
+    joined = to_hub[origin] & from_hub[destination] & graph.through[hub]
+    rest = np.flatnonzero(~joined)
+    sources, place = np.unique(origin[rest], return_inverse=True)
+    words = _reached(graph, open_arcs, sources)[place >> 6, destination[rest]]
+    joined[rest] = (words >> (place & 63).astype(np.uint64)) & np.uint64(1)
+    return joined  # type: ignore[no-any-return]
+
+
+def _reached(graph: Topology, open_arcs: Bools, sources: Ints) -> Ints:
+    """Bit i % 64 of entry [i // 64, n] says whether a route leads from source i to node n."""
+    node_count = len(graph.through)
+    reached = np.zeros((-(-len(sources) // 64), node_count), dtype=np.uint64)
+    queue, queued = np.empty(node_count + 1, np.int32), np.zeros(node_count, bool)
     for group, bits in enumerate(reached):
-        spread(network.topology, open_arcs, sources[64 * group :][:64], bits, queue, queued)
-    return np.asarray((reached[word, destination] >> bit) & np.uint64(1), dtype=bool)
+        spread(graph, open_arcs, sources[64 * group :][:64].astype(np.int64), bits, queue, queued)
+    return reached

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tepnet.compiled import inner, kernel
-from tepnet.model.arrays import Floats, Ints
+from tepnet.model.arrays import Floats, Ints, Record, Records
 from tepnet.model.terms_kernels import Terms, demand_at
 
 ARC = np.dtype(
@@ -26,13 +26,13 @@ _GUARDED_STEPS = 60
 class Market(NamedTuple):
     """The shifts of one round, the arcs that each lists in `members`, and the arcs' state."""
 
-    shifts: Floats
+    shifts: Records
     members: Ints
-    arcs: Floats
+    arcs: Records
 
 
 @inner
-def set_flow(arc: Floats, flow: float) -> None:
+def set_flow(arc: Record, flow: float) -> None:
     """Bring an arc's travel time and its slope up to date."""
     load, beta = flow * arc["per_capacity"], arc["beta"]
     if beta == 4:
@@ -47,13 +47,13 @@ def set_flow(arc: Floats, flow: float) -> None:
 
 
 @kernel
-def set_flows(arcs: Floats, flows: Floats) -> None:
+def set_flows(arcs: Records, flows: Floats) -> None:
     for arc in range(len(arcs)):
         set_flow(arcs[arc], flows[arc])
 
 
 @inner
-def time_change(market: Market, shift: Floats) -> tuple[float, float]:
+def time_change(market: Market, shift: Record) -> tuple[float, float]:
     """What a unit of the shift adds to generalized time, and the slope of that."""
     change, slope = shift["constant"], 0.0
     for member in range(shift["start"], shift["middle"]):
@@ -66,7 +66,7 @@ def time_change(market: Market, shift: Floats) -> tuple[float, float]:
 
 
 @inner
-def _move(market: Market, shift: Floats, amount: float) -> tuple[float, float]:
+def _move(market: Market, shift: Record, amount: float) -> tuple[float, float]:
     """Set a shift's amount, and return `time_change` after it."""
     step, change, slope = amount - shift["amount"], shift["constant"], 0.0
     shift["amount"] = amount
@@ -82,7 +82,7 @@ def _move(market: Market, shift: Floats, amount: float) -> tuple[float, float]:
 
 
 @inner
-def _imbalance(terms: Terms, shift: Floats, change: float, slope: float) -> tuple[float, float]:
+def _imbalance(terms: Terms, shift: Record, change: float, slope: float) -> tuple[float, float]:
     """A value that rises with the amount and is zero at balance, and its slope.
 
     For demand it is the flow above D(U(T)), which needs no inverse of the demand function.
@@ -90,23 +90,19 @@ def _imbalance(terms: Terms, shift: Floats, change: float, slope: float) -> tupl
     if shift["pair"] < 0:
         return change, slope
     demand, fall = demand_at(terms, shift["pair"], change)
-    return shift["pce"] * (shift["demand"] - demand) + shift["amount"], 1 + shift[
-        "pce"
-    ] * fall * slope
+    surplus = shift["pce"] * (shift["demand"] - demand) + shift["amount"]
+    return surplus, 1 + shift["pce"] * fall * slope
 
 
 @inner
-def _balance(market: Market, terms: Terms, shift: Floats, negligible: float) -> float:
+def _balance(market: Market, terms: Terms, shift: Record, negligible: float) -> float:
     """Move one shift towards balance, and return its part of the gap's numerator beforehand."""
     change, slope = time_change(market, shift)
     first, slope = _imbalance(terms, shift, change, slope)
-    here = shift["amount"]
-    bound = shift["lower"] if first > 0 else shift["upper"]
-    excess = (
-        abs(first * (bound - here))
-        if shift["pair"] < 0
-        else change * min(abs(first), abs(bound - here))
-    )
+    here: float = shift["amount"]
+    bound: float = shift["lower"] if first > 0 else shift["upper"]
+    room = abs(bound - here)
+    excess = abs(first) * room if shift["pair"] < 0 else change * min(abs(first), room)
     excess /= shift["pce"]
     if excess <= negligible:
         return excess
@@ -125,7 +121,7 @@ def _balance(market: Market, terms: Terms, shift: Floats, negligible: float) -> 
         newton = amount - value / slope
         inside = (newton - near) * (far - newton) > 0 and attempt % 2 == 0
         amount = newton if inside else 0.5 * (near + far)
-        if amount == near or amount == far or abs(first) < 1e-14 * abs(change):
+        if not (amount - near) * (far - amount) > 0 or abs(first) < 1e-14 * abs(change):
             break
     return excess
 

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from tepnet.model.arrays import Floats
+from tepnet.model.arrays import Records
 from tepnet.model.network import Network
 from tepnet.model.terms_kernels import Terms
-from tepnet.solvers.balance_kernels import ARC, Market, balance
 from tepnet.solvers import joint_kernels as joint
+from tepnet.solvers.balance_kernels import ARC, Market, balance
 from tepnet.solvers.run import Run
 
 _CYCLES = 10
 _SWEEPS = 100  # in one joint step
-_VISITS = 1_000_000_000  # to arcs, in one joint step: Ctrl-C and the time limit wait for it
+_VISITS = 300_000_000  # to arcs, in one joint step: Ctrl-C and the time limit wait for it
 
 
-def arc_states(network: Network) -> Floats:
+def arc_states(network: Network) -> Records:
     """Make the arcs' records, on which constant times are held as such."""
     arcs, varying = np.zeros(network.arc_count, dtype=ARC), network.congestible
     arcs["free_flow_time"] = network.travel_times(np.zeros(network.arc_count))
@@ -29,7 +29,7 @@ def equilibrate(market: Market, terms: Terms, target: float, run: Run) -> None:
     count = len(market.shifts)
     space = joint.Model(
         np.empty(count + 1, joint.MOVER),
-        np.empty_like(market.members),
+        market.members,
         *np.empty((3, len(market.arcs))),
     )
     for cycle in range(_CYCLES):
@@ -40,6 +40,7 @@ def equilibrate(market: Market, terms: Terms, target: float, run: Run) -> None:
         if excess <= target or run.out_of_time:
             return
         model = space._replace(movers=space.movers[: joint.choose_movers(market, terms, space)])
-        sweeps = int(np.clip(_VISITS // (len(market.members) + 1), 10, _SWEEPS))
+        visits = int((model.movers["end"] - model.movers["start"]).sum())
+        sweeps = min(max(_VISITS // (visits + 1), 5), _SWEEPS)
         joint.minimize(model, sweeps, max(0.5 * target, 0.03 * excess))
         joint.take_step(market, terms, model)

@@ -15,6 +15,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tepnet.compiled import Workers
+from tepnet.errors import InputError
 from tepnet.model.arrays import Floats, sums
 from tepnet.model.assignment import (
     Assignment,
@@ -32,13 +33,15 @@ from tepnet.routes.hierarchy import Hierarchy
 from tepnet.routes.least_cost import Search, StepSpace
 from tepnet.routes.pricing_kernels import time_routes
 from tepnet.solvers.balance_kernels import Market, set_flows
+from tepnet.solvers.choice_kernels import Survey, follow_times, load_empty_pairs
 from tepnet.solvers.equilibrate import arc_states, equilibrate
 from tepnet.solvers.measures import network_gap, objective
 from tepnet.solvers.pace import Pace
 from tepnet.solvers.run import Run
-from tepnet.solvers.shift_kernels import Survey, follow_times, load_empty_pairs
 from tepnet.solvers.shifts import Choices
 from tepnet.solvers.warm_start import carried_over
+
+_LONGEST_TIME = 1e150  # its square, which a Newton step takes, must still be a float
 
 
 def gradient_projection(
@@ -136,6 +139,12 @@ class _Solver:
         for block, flows in zip(blocks, self.workers.map(task, blocks), strict=True):
             self.mode_flows[block.mode] += flows
         set_flows(self.arcs, (self.problem.pce[:, None] * self.mode_flows).sum(axis=0))
+        if not self.arcs["time"].max() < _LONGEST_TIME:
+            arc = int(self.arcs["time"].argmax())
+            raise InputError(
+                f"{self.problem.network.describe_arc(arc)}: the travel time overflows at a flow of "
+                f"{self.arcs['flow'][arc]:.6g}; check its capacity and beta, and the demand's units"
+            )
 
     def result(self, gap: float, run: Run) -> Result:
         problem, travel_times = self.problem, self.arcs["time"].copy()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tepnet.compiled import inner, kernel
-from tepnet.model.arrays import Floats, Ints
+from tepnet.model.arrays import Floats, Ints, Record, Records
 from tepnet.model.terms_kernels import Terms, time_for_demand
 from tepnet.solvers.balance_kernels import Market, set_flow, time_change
 
@@ -42,7 +42,7 @@ _OVERSHOOT = 0.25  # how steeply the objective may rise at the end of a step, ag
 class Model(NamedTuple):
     """The movers and the arcs that they list; then for each arc, a slope and its rises in time."""
 
-    movers: Floats
+    movers: Records
     members: Ints
     slopes: Floats
     rises: Floats
@@ -52,7 +52,7 @@ class Model(NamedTuple):
 @kernel
 def choose_movers(market: Market, terms: Terms, model: Model) -> int:
     """Build the model of the shifts that are free to move, and return their number."""
-    count = end = 0
+    count = 0
     for position in range(len(market.shifts)):
         shift, mover = market.shifts[position], model.movers[count]
         gradient, curvature = time_change(market, shift)
@@ -72,12 +72,12 @@ def choose_movers(market: Market, terms: Terms, model: Model) -> int:
         mover["amount"] = mover["previous"] = 0.0
         mover["lower"], mover["upper"], mover["gradient"] = lower, upper, gradient
         mover["stiffness"], mover["reach"] = stiffness, 1 / (curvature + stiffness)
-        mover["worth"], mover["shift"], mover["start"] = worth, position, end
-        mover["middle"] = end + shift["middle"] - shift["start"]
-        for member in range(shift["start"], shift["end"]):
-            model.members[end] = market.members[member]
-            end += 1
-        mover["end"] = end
+        mover["worth"], mover["shift"] = worth, position
+        mover["start"], mover["middle"], mover["end"] = (
+            shift["start"],
+            shift["middle"],
+            shift["end"],
+        )
         count += 1
     for arc in range(len(market.arcs)):
         model.slopes[arc] = market.arcs[arc]["slope"]
@@ -86,14 +86,14 @@ def choose_movers(market: Market, terms: Terms, model: Model) -> int:
 
 
 @inner
-def _tolerated_time(terms: Terms, shift: Floats, step: float) -> tuple[float, float]:
+def _tolerated_time(terms: Terms, shift: Record, step: float) -> tuple[float, float]:
     """`time_for_demand` for a shift of demand, were it to move by a step."""
     demand = shift["demand"] + (shift["amount"] + step) / shift["pce"]
     return time_for_demand(terms, shift["pair"], demand)
 
 
 @inner
-def _spread(model: Model, mover: Floats, step: float) -> None:
+def _spread(model: Model, mover: Record, step: float) -> None:
     """Let the arcs' times follow a change in a mover's amount."""
     for member in range(mover["start"], mover["middle"]):
         arc = model.members[member]

@@ -6,12 +6,11 @@ import numpy as np
 
 from tepnet.model.assignment import gap_ratio
 from tepnet.model.pairs import Pairs
-from tepnet.solvers.shift_kernels import Survey
+from tepnet.solvers.choice_kernels import Survey
 
-REDUCTION = 0.01  # of the gap, that equilibration aims for
-ADD = 0.5
-KEEP = 1.0
-_LIGHT_SHARE = 0.12
+_REDUCTION = 0.01  # the share of its excess that a round aims to leave
+_LIGHT_SHARE = 0.2
+_SLOW = 0.5  # a round that leaves more than this share of the excess
 _PATIENCE = 100  # rounds with no better gap, after which rounding has the last word
 
 
@@ -31,8 +30,10 @@ class Pace:
         self.gap = self._best_gap = self._excess = math.inf
         self._wanted_gap, self._pair_count = wanted_gap, max(len(pairs), 1)
         self._stale_rounds, self._rate = 0, 0.0
-        self._sways = np.sort((pairs.trips * pairs.sensitivity)[pairs.sensitivity > 0])
-        self._summed_sways = np.cumsum(self._sways)
+        sways = (pairs.trips * pairs.sensitivity)[pairs.sensitivity > 0]
+        powers = np.frexp(sways)[1]
+        self._least_power = int(powers.min(initial=0))
+        self._summed_sways = np.cumsum(np.bincount(powers - self._least_power, sways, minlength=1))
         self._set_light(_LIGHT_SHARE)
 
     @property
@@ -44,22 +45,21 @@ class Pace:
         self.gap = gap_ratio(survey.excess, survey.total)
         self._stale_rounds = 0 if self.gap < self._best_gap else self._stale_rounds + 1
         self._best_gap = min(self._best_gap, self.gap)
-        self.target = max(REDUCTION * survey.excess, 0.2 * self._wanted_gap * survey.total)
+        self.target = max(_REDUCTION * survey.excess, 0.2 * self._wanted_gap * survey.total)
         self._rate = survey.excess / self._excess if 0 < self._excess < math.inf else 0.05
         self._excess = survey.excess
 
     def advance(self) -> None:
         """Set the thresholds for the next round."""
-        expected = self._rate * self._excess / self._pair_count
-        self.negligible = (
-            ADD * min(expected, self._excess / self._pair_count) if self._stale_rounds < 3 else 0.0
-        )
-        self.tolerance = min(KEEP * self.gap, 0.01)
-        if self._rate > 0.5:
+        expected_excess = min(self._rate, 1.0) * self._excess
+        self.negligible = expected_excess / self._pair_count if self._stale_rounds < 3 else 0.0
+        self.tolerance = min(0.5 * self.gap, 0.01)
+        if self._rate > _SLOW:
             self._set_light(0.5 * self._light_share)
 
     def _set_light(self, share: float) -> None:
-        self._light_share, self.light = share, 0.0
-        if len(self._sways):
-            count = np.searchsorted(self._summed_sways, share * self._summed_sways[-1])
-            self.light = float(self._sways[count]) if count else 0.0
+        """Make the pairs light whose sway, in whole powers of two, adds up to at most a share."""
+        summed = self._summed_sways
+        count = int(np.searchsorted(summed, share * summed[-1]))
+        self._light_share = share
+        self.light = 2.0 ** (self._least_power + count - 1) if count and summed[count - 1] else 0.0

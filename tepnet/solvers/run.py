@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from numbers import Integral
 from time import perf_counter
+
+import numpy as np
 
 from tepnet.errors import InputError
 from tepnet.model.curves import number
@@ -18,7 +19,7 @@ class Run:
     def __init__(
         self, gap: float, max_iterations: int, time_limit: float | None, callback: Callback | None
     ) -> None:
-        if not isinstance(max_iterations, Integral) or max_iterations < 0:
+        if not isinstance(max_iterations, int | np.integer) or max_iterations < 0:
             raise InputError(
                 f"max_iterations is {max_iterations!r}; give a whole number, 0 or more"
             )

@@ -3,11 +3,12 @@
 import numpy as np
 
 from tepnet.compiled import Workers
-from tepnet.model.arrays import Floats, Ints, offsets_of
+from tepnet.model.arrays import Ints, Records, offsets_of
 from tepnet.routes.blocks import Block, Blocks
 from tepnet.routes.pool_kernels import ROUTES
 from tepnet.solvers import shift_kernels as kernels
-from tepnet.solvers.shift_kernels import CHOICE, SHIFT, Roads, Survey
+from tepnet.solvers.choice_kernels import CHOICE, Survey, survey
+from tepnet.solvers.shift_kernels import SHIFT, Roads
 
 
 class Choices:
@@ -16,7 +17,7 @@ class Choices:
     def __init__(self, blocks: Blocks, *, dropping: bool) -> None:
         network = blocks.problem.network
         self._blocks, self._dropping = blocks, dropping
-        self._listed: dict[Block, Floats] = {}
+        self._listed: dict[Block, Records] = {}
         random = np.random.default_rng(0)
         self._arc_keys = {
             mode: random.integers(2**64, size=network.arc_count, dtype=np.uint64)
@@ -29,13 +30,13 @@ class Choices:
         """Measure the gap of a block that has just been priced, and list its choices."""
         choices = np.empty(block.pool.size[ROUTES], dtype=CHOICE)
         keys = self._arc_keys[block.mode]
-        survey = kernels.survey(
+        found = survey(
             block.pool, block.terms, block.least, keys, tolerance, self._dropping, light, choices
         )
-        self._listed[block] = choices[: survey.choices]
-        return survey
+        self._listed[block] = choices[: found.choices]
+        return found
 
-    def shifts(self, workers: Workers) -> tuple[Floats, Ints]:
+    def shifts(self, workers: Workers) -> tuple[Records, Ints]:
         """Pool the choices into shifts, and list the arcs of each."""
         blocks, pce = self._blocks.blocks, self._blocks.problem.pce
         total = sum(len(choices) for choices in self._listed.values())
@@ -60,18 +61,18 @@ class Choices:
         shifts["pair"] += np.repeat(first_pair.astype(np.int32), founded) * (shifts["pair"] >= 0)
         return shifts, np.concatenate(members)
 
-    def _spell(self, block: Block, shifts: Floats, first: int, end: int) -> Ints:
+    def _spell(self, block: Block, shifts: Records, first: int, end: int) -> Ints:
         network = self._blocks.problem.network
-        room = 64 * (end - first)
+        room = 128 * (end - first)
         while True:
             marks = np.zeros(network.arc_count, dtype=np.int32)
             roads = Roads(network.congestible, self._constants[block.mode], marks)
             arcs = np.empty(room + 1, dtype=np.uint32)
             used = kernels.spell_shifts(block.pool, roads, self._listed[block], shifts, first, arcs)
             if used >= 0:
-                return arcs[:used]
+                return arcs[:used].copy()
             room *= 4
 
-    def share_out(self, block: Block, shifts: Floats) -> None:
+    def share_out(self, block: Block, shifts: Records) -> None:
         """Move a block's route flows by the amounts that the shifts have settled on."""
         kernels.share_out(block.pool, self._listed.pop(block), shifts)

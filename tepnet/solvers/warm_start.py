@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tepnet.model.arrays import Floats, Ints, sums
+from tepnet.model.arrays import Floats, Ints, Objects, objects, sums
 from tepnet.model.assignment import Routes
 from tepnet.model.labels import LabelIndex
 from tepnet.model.problem import Problem
@@ -34,14 +34,14 @@ def _on_listed(problem: Problem, listed: Routes, earlier: Routes, shares: Floats
     # Codes count up from zero in order of appearance, so the listed routes have the lowest.
     codes = pd.factorize(keys)[0]
     own, theirs = codes[: len(listed)], codes[len(listed) :]
-    return sums(theirs, shares, len(codes))[own] / np.bincount(own)[own]
+    return np.asarray(sums(theirs, shares, len(codes))[own] / np.bincount(own)[own])
 
 
 def _still_valid(start: Result, problem: Problem) -> tuple[Routes, Floats]:
     """The earlier routes that the problem allows, and the share of its pair's trips on each."""
     old, network, state = start._problem, problem.network, start._route_flows
-    nodes = network.node_index.positions(old.network.nodes)
-    arcs = network.arc_index.positions(old.network.arc_ids)
+    nodes = _positions(old.network.nodes, network.nodes)
+    arcs = _positions(old.network.arc_ids, network.arc_ids)
     same_ends = (network.tail[arcs] == nodes[old.network.tail]) & (
         network.head[arcs] == nodes[old.network.head]
     )
@@ -69,5 +69,10 @@ def _still_valid(start: Result, problem: Problem) -> tuple[Routes, Floats]:
 def _modes_in(problem: Problem, old: Problem) -> Ints:
     if len(problem.modes) == len(old.modes) == 1:
         return np.zeros(1, dtype=np.int32)
-    index = LabelIndex([mode.name for mode in problem.modes])
-    return index.positions([mode.name for mode in old.modes])
+    return _positions(*(objects([mode.name for mode in p.modes]) for p in (old, problem)))
+
+
+def _positions(labels: Objects, among: Objects) -> Ints:
+    if labels.tolist() == among.tolist():
+        return np.arange(len(labels))
+    return LabelIndex(among).positions(labels)

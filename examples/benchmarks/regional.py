@@ -1,0 +1,57 @@
+"""Solve Chicago-Regional's network with synthetic demand, and report time and peak memory.
+
+    python examples/benchmarks/regional.py [--data DIR] [--share 0.1] [--threads N]
+
+`--share` keeps a random share of the pairs, with the same trips in all, to show how time and
+memory grow. Peak memory is the whole process's, so run one size at a time (not on Windows).
+"""
+
+import resource
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+
+from gaps import additive_gap, arc_table
+from problems import THREADS, parser, scaled, synthetic_regional
+
+import tepnet as tn
+
+
+def report(label, started):
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+    print(f"{label:48}{perf_counter() - started:7.1f} s, peak {gigabytes:.2f} GB", flush=True)
+
+
+def main():
+    arguments = parser(__doc__)
+    arguments.add_argument("--share", type=float, default=1.0)
+    arguments.add_argument("--threads", type=int, default=THREADS)
+    arguments.add_argument("--zones", type=int, default=1790)
+    arguments.add_argument("--trips", type=float, default=1.4e6)
+    options = arguments.parse_args()
+    started = perf_counter()
+    graph, mode = synthetic_regional(options.data, options.zones, options.trips)
+    mode = replace(mode, demand=mode.demand.sample(frac=options.share, random_state=0).sort_index())
+    mode = scaled(mode, options.trips / mode.demand["demand"].sum())
+    tn.solve(graph, replace(mode, demand=mode.demand[:100]))
+    report(f"{len(mode.demand):,} pairs made, kernels loaded", started)
+
+    started = perf_counter()
+    result = tn.solve(graph, mode, gap=1e-8, threads=options.threads)
+    report(f"solved in {result.iterations} rounds", started)
+    with tempfile.TemporaryDirectory() as folder:
+        started = perf_counter()
+        tn.write_result(result, folder)
+        size = (Path(folder) / "routes.csv").stat().st_size / 1e9
+        report(f"result written, with a routes.csv of {size:.2f} GB", started)
+    started = perf_counter()
+    report(f"routes table of {len(result.routes):,} rows", started)
+    gap = additive_gap(arc_table(graph), mode, result.arcs["flow"].to_numpy())
+    print(f"recomputed gap {gap:.1e}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,123 @@
+"""Seeded random problems over every feature of the model, judged by brute force."""
+
+import random
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
+
+import tepnet as tn
+from tests.random_problems import random_problem
+from tests.validator import all_routes, check_conservation, check_result
+
+# In these, shared room once starved a falling demand, or single and joint steps undid each other.
+HARD_SEEDS = [199, 229, 1147, 2252]
+
+
+@pytest.mark.parametrize("seed", [*range(150), *HARD_SEEDS])
+def test_the_result_is_an_equilibrium_over_all_routes(seed):
+    graph, modes, plain = random_problem(seed)
+    result = tn.solve(graph, modes, gap=1e-12, max_iterations=100)
+    assert check_result(graph, plain, result) == pytest.approx(result.gap, abs=1e-13)
+    check_conservation(result)
+    trips = sum(sum(mode["trips"].values()) for mode in plain)
+    assert sum(result.trips.values()) == pytest.approx(trips)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_gap_of_an_unfinished_solve_is_true(seed):
+    graph, modes, plain = random_problem(seed)
+    result = tn.solve(graph, modes, gap=1e9, max_iterations=0)
+    assert check_result(graph, plain, result) == pytest.approx(result.gap, rel=1e-9, abs=1e-13)
+
+
+def unique_parts(result, name=lambda node: node):
+    od = result.od
+    pairs = zip(od["mode"], map(name, od.origin), map(name, od.destination), strict=True)
+    times = dict(zip(pairs, od.generalized_time, strict=True))
+    return {**times, **result.arcs.set_index("arc_id").travel_time, "objective": result.objective}
+
+
+def relabelled(mode, name):
+    def moved(setting):
+        if not isinstance(setting, dict):
+            return setting
+        return {(name(origin), name(end)): curve for (origin, end), curve in setting.items()}
+
+    table = mode.demand[::-1]
+    table = table.assign(origin=table.origin.map(name), destination=table.destination.map(name))
+    curves = {key: moved(getattr(mode, key)) for key in ("tariff", "money_to_time", "disutility")}
+    return replace(mode, demand=table, **curves)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_labels_and_order_change_nothing_that_is_unique(seed):
+    graph, modes, _ = random_problem(seed)
+    for _, _, arc in graph.edges(data=True):
+        arc["arc_id"] = f"a{arc['arc_id']}"
+    name, rng = "node {}".format, random.Random(seed)
+    nodes, arcs = list(graph.nodes(data=True)), list(graph.edges(data=True))
+    shuffled = nx.MultiDiGraph()
+    shuffled.add_nodes_from((name(node), data) for node, data in rng.sample(nodes, len(nodes)))
+    shuffled.add_edges_from((name(a), name(b), data) for a, b, data in rng.sample(arcs, len(arcs)))
+    first = tn.solve(graph, modes, gap=1e-13, threads=1)
+    second = tn.solve(shuffled, [relabelled(m, name) for m in modes[::-1]], gap=1e-13, threads=3)
+    assert unique_parts(second) == pytest.approx(unique_parts(first, name), rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_on_a_route_set_the_network_gap_is_true(seed):
+    graph, modes, plain = random_problem(seed)
+    rng, listed = random.Random(seed), []
+    for mode in plain:
+        for pair in mode["trips"]:
+            routes = all_routes(graph, *pair, mode["name"])
+            for arcs in rng.sample(routes, min(len(routes), 3)):
+                surcharge = rng.choice([0, 0, 1.5]) * (seed % 2)
+                listed.append({"arcs": list(arcs), "mode": mode["name"], "surcharge": surcharge})
+    result = tn.solve(graph, modes, routes=tn.read_routes(listed, graph), gap=1e-12)
+    assert len(result.routes) == len(listed)
+    gap = check_result(graph, plain, result)
+    assert result.network_gap == pytest.approx(gap, rel=1e-9, abs=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_earlier_result_is_a_safe_start(seed):
+    graph, modes, plain = random_problem(seed)
+    other_graph, other_modes, _ = random_problem(seed + 1)
+    changed, rng = graph.copy(), random.Random(seed)
+    nx.set_node_attributes(changed, True, "through")
+    for _, _, arc in changed.edges(data=True):
+        arc.pop("modes", None)
+    for _ in range(3):
+        changed.add_edge(*rng.sample(list(graph), 2), free_flow_time=0.1, capacity=50)
+    fixed = [replace(mode, response=None) for mode in modes]
+    for start in (tn.solve(other_graph, other_modes), tn.solve(changed, fixed)):
+        assert check_result(graph, plain, tn.solve(graph, modes, start=start, gap=1e-11)) < 1.1e-11
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_objective_is_the_integral_that_the_equilibrium_minimizes(seed):
+    graph, modes, plain = random_problem(seed)
+    result = tn.solve(graph, modes, gap=1e-12)
+    arcs, by_name = result.arcs, {mode["name"]: mode for mode in plain}
+    delay = arcs.alpha * (arcs.flow / arcs.capacity) ** arcs.beta / (arcs.beta + 1)
+    expected = (arcs.flow * arcs.free_flow_time * (1 + delay)).sum()
+    for row in result.routes.itertuples():
+        expected += by_name[row.mode]["pce"] * row.flow * (row.generalized_time - row.travel_time)
+    for row in result.od.itertuples():
+        mode, pair = by_name[row.mode], (row.origin, row.destination)
+
+        def demand(time, mode=mode, pair=pair):
+            return mode["trips"][pair] * mode["share"](pair, mode["disutility"](pair, time))
+
+        if demand(1e9) < demand(0) and row.demand > 1e-12:
+            time = row.generalized_time
+            end = brentq(lambda t: demand(t) - 1e-14, time, 1e9, maxiter=500)
+            corners = np.geomspace(time + 1e-9, end, 40)[:-1]
+            tail = quad(demand, time, end, points=corners, limit=500, epsrel=1e-9)[0]
+            expected -= mode["pce"] * (row.demand * time + tail)
+    assert result.objective == pytest.approx(expected, rel=1e-7)
