@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from numbers import Real
+from typing import cast
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -71,7 +72,7 @@ class Polynomial(Curve):
             )
 
     def __call__(self, x: ArrayLike) -> Floats:
-        return polynomial.polyval(np.asarray(x, dtype=float), (0.0, *self.coefficients))
+        return cast(Floats, polynomial.polyval(np.asarray(x, float), (0.0, *self.coefficients)))
 
     def slope(self, x: ArrayLike) -> Floats:
         return polynomial.polyval(np.asarray(x, dtype=float), self._derivative)
@@ -116,7 +117,7 @@ class Polyline(Curve):
     def __call__(self, x: ArrayLike) -> Floats:
         xs, ys, slopes = self.corners
         piece = self._piece(x)
-        return ys[piece] + slopes[piece] * (np.asarray(x, dtype=float) - xs[piece])
+        return cast(Floats, ys[piece] + slopes[piece] * (np.asarray(x, dtype=float) - xs[piece]))
 
     def slope(self, x: ArrayLike) -> Floats:
         return self.corners[2][self._piece(x)]

@@ -104,7 +104,7 @@ class Problem:
     def constant_times(self, pairs: Ints, lengths: Floats, tolls_paid: Floats) -> Floats:
         """The part of routes' generalized times (3.1) that does not depend on flow."""
         weights = self.distance_to_time[self.pairs.mode[pairs]]
-        return weights * lengths + self.money_to_time(tolls_paid, pairs)  # type: ignore[no-any-return]
+        return weights * lengths + self.money_to_time(tolls_paid, pairs)
 
     def demand_at(self, costs: Floats) -> Floats:
         """D(u): each pair's demand, given each pair's least cost."""

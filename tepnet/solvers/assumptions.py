@@ -92,7 +92,7 @@ def _conditions(graph: nx.Graph, problem: Problem, routes: RouteSet | None) -> C
         except InputError:
             with Workers() as workers:
                 model = RouteModel(problem, free_flow_routes(problem, workers))
-            return Conditions(model, problem.open_arcs.any(axis=0), complete=False)
+            return Conditions(model, np.asarray(problem.open_arcs.any(axis=0)), complete=False)
     model = RouteModel(problem, bind(routes, problem))
     return Conditions(model, np.diff(model.arc_incidence.indptr) > 0, complete=True)
 

@@ -9,7 +9,7 @@ from tepnet.model.assignment import RouteFlows, relative_gap
 from tepnet.solvers.route_model import RouteModel
 
 _AVERAGES = 20
-_TRACE = 1e-9  # of a pair's trips
+_TRACE = 1e-9  # of a pair's flow
 
 
 class FlowState(NamedTuple):
@@ -27,7 +27,8 @@ class FlowState(NamedTuple):
     @property
     def demand(self) -> Floats:
         """D at the least times."""
-        return self.model.demand(self.model.costs(self.least))
+        with np.errstate(all="ignore"):
+            return self.model.demand(self.model.costs(self.least))
 
     @property
     def assigned(self) -> Floats:
@@ -59,20 +60,32 @@ def averaged(state: FlowState) -> FlowState:
     return state
 
 
+def stirred(state: FlowState) -> FlowState:
+    """Spread some of each pair's flow over all its routes, to leave a point that traps a solver."""
+    pair, part = state.model.routes.pair, min(0.1, state.gap**0.5)
+    even = (state.assigned / np.bincount(pair))[pair]
+    trial = state_at(state.model, (1 - part) * state.flows + part * even)
+    return trial if _usable(trial) else state
+
+
 def settled(state: FlowState) -> FlowState:
     """Clear the traces of flow that are left on worse routes, and scale the rest to the demand.
 
-    Elastic demand is scaled to only if that lowers the gap.
+    Traces stay where they matter, as they can with beta below 1. Elastic demand is scaled to only
+    if that lowers the gap.
     """
     if not _usable(state):
         return state
     model, pair = state.model, state.model.routes.pair
-    share = state.flows / model.problem.pairs.trips[pair]
-    trace = (share < _TRACE) & (share * state.times < state.times - state.least[pair])
-    state = state._replace(flows=np.where(trace, 0, state.flows))
     demand, elastic = state.demand, _elastic(model)
     targets = [demand, np.where(elastic, state.assigned, demand)] if elastic.any() else [demand]
-    return min((_scaled(state, target) for target in targets), key=lambda other: other.gap)
+    whole = min((_scaled(state, target) for target in targets), key=lambda other: other.gap)
+    if not _usable(whole):
+        return whole
+    share = whole.flows / np.where(whole.assigned > 0, whole.assigned, 1)[pair]
+    trace = (share < _TRACE) & (share * whole.times < whole.times - whole.least[pair])
+    cleared = _scaled(whole._replace(flows=np.where(trace, 0, whole.flows)), whole.assigned)
+    return cleared if cleared.gap <= 2 * whole.gap + 1e-15 else whole
 
 
 def _usable(state: FlowState) -> bool:

@@ -7,7 +7,7 @@ most of the gap is owed to missing routes, which are then added.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count, islice
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from tepnet.model.result import Result
 from tepnet.model.route_tree import RouteTree
 from tepnet.routes.least_cost import least_cost_routes
 from tepnet.solvers.fischer_burmeister import BoxProblem, evaluate, newton_steps
-from tepnet.solvers.flow_state import FlowState, averaged, settled, state_at
+from tepnet.solvers.flow_state import FlowState, averaged, settled, state_at, stirred
 from tepnet.solvers.formulation import Formulation
 from tepnet.solvers.function_checks import check_state, checked_travel_times
 from tepnet.solvers.measures import network_gap, objective
@@ -91,13 +91,12 @@ def _carried(start: Result, idle: FlowState, listed: Routes | None) -> FlowState
 
 def _states(state: FlowState, workers: Workers | None) -> Iterator[FlowState]:
     """Yield the start and every iterate, settled. With `workers`, routes are generated."""
-    fresh = True
     for turn in count():
-        unit = _TIME_UNITS[turn % len(_TIME_UNITS)]
-        iterates = islice(_newton_states(state, unit, fresh), _ROUND)
-        fresh = False
-        for state in iterates:
+        iterates = _newton_states(state, _TIME_UNITS[turn % len(_TIME_UNITS)])
+        gaps = []
+        for state in islice(iterates if turn else chain([state], iterates), _ROUND):
             reported = settled(state)
+            gaps.append(reported.gap)
             if workers is None or reported.gap == np.inf:
                 yield reported
                 continue
@@ -108,12 +107,13 @@ def _states(state: FlowState, workers: Workers | None) -> Iterator[FlowState]:
                 model = replace(state.model, routes=_joined(state.model.routes, missing))
                 state = state_at(model, np.append(state.flows, np.zeros(len(missing))))
                 break
+        else:
+            if gaps[-1] >= 0.9 * gaps[len(gaps) // 2]:  # stalled
+                state = stirred(state)
 
 
-def _newton_states(state: FlowState, unit: float, with_start: bool) -> Iterator[FlowState]:
+def _newton_states(state: FlowState, unit: float) -> Iterator[FlowState]:
     """Yield the iterates from a state, or the state itself if no step can be made."""
-    if with_start:
-        yield state
     model, pair = state.model, state.model.routes.pair
     formulation = Formulation("monotone", replace(model, unclipped=True))
     trips, times = model.problem.pairs.trips, _typical_times(state)

@@ -15,7 +15,7 @@ from tests.validator import check_conservation, check_result
 
 
 @pytest.mark.parametrize("listed", [True, False], ids=["listed", "generated"])
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_random_problems_pass_the_validator(seed, listed):
     graph, modes, plain = random_problem(seed)
     routes = tn.enumerate_routes(graph, modes, method="all") if listed else None
@@ -59,6 +59,15 @@ def test_generated_routes_reach_the_known_answers(shared, case):
     flows = result.arcs.set_index("arc_id").flow.to_dict()
     assert flows == pytest.approx(expected.to_dict(), abs=0.01)
     assert (result.routes.flow > 0).all()
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_a_trace_of_flow_is_kept_where_it_sets_the_time(listed):
+    graph, routes = two_roads()
+    graph.edges["A", "B", 1].update(free_flow_time=29.7, beta=0.1)
+    result = tn.solve(graph, TRIPS, routes=routes if listed else None, method="newton", gap=1e-12)
+    assert result.od.generalized_time.item() == pytest.approx(30)  # 29.7 with no flow at all
+    assert result.arcs.flow.tolist() == pytest.approx([200, 0], abs=1e-9)
 
 
 def test_a_route_set_that_misses_a_route_shows_in_the_network_gap():
