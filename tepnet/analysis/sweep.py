@@ -173,7 +173,7 @@ def _with_start(inputs: Inputs) -> Inputs:
 def _solved(
     inputs: Inputs, cases: list[Case], processes: int | None, scheduler: object
 ) -> Generator[tuple[Case, Outcome], None, None]:
-    cores: int = Workers().threads  # type: ignore[has-type]
+    cores: int = Workers().threads
     processes = min(int(processes or cores), len(cases))
     if scheduler is None and processes == 1:
         return ((case, run_case(inputs, case)) for case in cases)

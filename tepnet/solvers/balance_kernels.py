@@ -102,8 +102,8 @@ def _balance(market: Market, terms: Terms, shift: Record, negligible: float) -> 
     here: float = shift["amount"]
     bound: float = shift["lower"] if first > 0 else shift["upper"]
     room = abs(bound - here)
-    excess = abs(first) * room if shift["pair"] < 0 else change * min(abs(first), room)
-    excess /= shift["pce"]
+    excess: float = abs(first) * room if shift["pair"] < 0 else change * min(abs(first), room)
+    excess /= float(shift["pce"])
     if excess <= negligible:
         return excess
     amount = here - first / slope
