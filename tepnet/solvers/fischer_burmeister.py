@@ -110,7 +110,8 @@ def _phi(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
 def _directions(problem: BoxProblem, point: Point, merit: float) -> Iterator[Floats]:
     """Newton's direction; then, should that fail, least squares and steepest descent."""
     jacobian, target = problem.jacobian(point.x), -point.equations
-    shift = point.by_value * max(_SHIFT * min(merit, 1), 1e-13)
+    # The shift limits the length of a step, so it shrinks as x grows.
+    shift = point.by_value * max(_SHIFT * min(merit, 1) / np.abs(point.x).max(initial=1), 1e-13)
     matrix: Any
     if isinstance(jacobian, FactoredMatrix) and len(target) > _DENSE_SIZE:
         matrix = jacobian.scaled(point.by_value).plus_diagonal(point.by_x)

@@ -52,7 +52,7 @@ def state_at(model: RouteModel, flows: Floats) -> FlowState:
 
 
 def averaged(state: FlowState) -> FlowState:
-    """Make a start by the method of successive averages, with shorter steps where they fail."""
+    """Make a start by the method of successive averages, skipping steps that are too long."""
     for count in range(1, _AVERAGES + 1):
         change = _on_best_routes(state, state.demand) - state.flows
         trial = state_at(state.model, state.flows + change / count)

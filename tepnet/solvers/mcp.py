@@ -100,8 +100,8 @@ def _points(problem: BoxProblem, start: Floats, tolerance: float) -> Iterator[Po
     point = best = evaluate(problem, start)
     for restart in range(_RESTARTS + 1):
         yield point
-        mark, stale = point.merit, 0
-        for point in newton_steps(problem, point):  # noqa: B020
+        steps, mark, stale = newton_steps(problem, point), point.merit, 0
+        for point in steps:
             yield point
             best = min(best, point, key=lambda candidate: candidate.merit)
             mark, stale = (point.merit, 0) if point.merit < 0.99 * mark else (mark, stale + 1)

@@ -93,8 +93,8 @@ def _states(state: FlowState, workers: Workers | None) -> Iterator[FlowState]:
     """Yield the start and every iterate, settled. With `workers`, routes are generated."""
     for turn in count():
         iterates = _newton_states(state, _TIME_UNITS[turn % len(_TIME_UNITS)])
-        gaps = []
-        for state in islice(iterates if turn else chain([state], iterates), _ROUND):
+        states, gaps = iterates if turn else chain([state], iterates), []
+        for state in islice(states, _ROUND):
             reported = settled(state)
             gaps.append(reported.gap)
             if workers is None or reported.gap == np.inf:

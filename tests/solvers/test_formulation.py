@@ -102,6 +102,13 @@ def test_a_large_jacobian_stays_factored_and_is_solved(shared):
     np.testing.assert_allclose(routes.arc_incidence @ flows, reference, atol=1e-4)
 
 
+def test_pair_values_in_the_millions_are_reached_from_zero():
+    graph, routes = two_roads()
+    f = tn.formulate(graph, {("A", "B"): 1e8}, routes)
+    solution = tn.solve_mcp(f.function, np.zeros(3), jacobian=f.jacobian, tolerance=1e-7)
+    assert solution.x == pytest.approx([5e7 + 50, 5e7 - 50, 5e6 + 15], rel=1e-12)
+
+
 def test_bad_arguments_are_named():
     graph, routes = two_roads()
     with pytest.raises(tn.InputError, match='did you mean "monotone"'):
