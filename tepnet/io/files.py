@@ -10,10 +10,12 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import TypeAlias
 
 from tepnet.errors import InputError, some
+from tepnet.io.report import warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Ledger: TypeAlias = dict[str, dict[str, str]]  # kind of output -> file name -> SHA-256
@@ -21,6 +23,8 @@ Ledger: TypeAlias = dict[str, dict[str, str]]  # kind of output -> file name -> 
 _LEDGER = ".tepnet-files.json"
 _STAGING = ".tepnet-staging-"
 _PLAN = "plan.json"
+_SQLITE = b"SQLite format 3\0"
+_SQLITE_HEADER_BYTES = 100
 
 
 def as_path(path: PathLike) -> Path:
@@ -44,6 +48,7 @@ def whole_file(path: PathLike, *, parts: Iterable[str] = ()) -> Iterator[Path]:
             raise InputError(f"{target} is {kind}; give the name of a file")
         if target.is_symlink():
             target = Path(os.path.realpath(target))
+        _refuse_open(target)
         with _staging(target.parent, ".tepnet-file-") as stage:
             yield stage / "new" / target.name
             names = _names(stage / "new")
@@ -59,10 +64,11 @@ def whole_folder(path: PathLike, kind: str, *, add: bool = False) -> Iterator[Pa
     """Yield an empty folder, whose files move into `path` together if the block succeeds.
 
     They take the place of all the files that an earlier output of the same `kind` left there, or
-    with `add`, they join them. A hidden ledger tells those from the user's own files.
+    with `add`, they join them. A hidden ledger tells those from the user's own files. An earlier
+    file that has been edited since is kept under another name, with a warning.
 
     Raises:
-        InputError: If a file in the way is not one that tepnet wrote, or has been changed since.
+        InputError: If a file in the way is not one that tepnet wrote.
     """
     folder = as_path(path)
     with _writing(folder):
@@ -79,7 +85,10 @@ def whole_folder(path: PathLike, kind: str, *, add: bool = False) -> Iterator[Pa
             written = {name: _digest(stage / "new" / name) for name in names}
             ledger[kind] = earlier | written if add else written
             (stage / "new" / _LEDGER).write_text(json.dumps(ledger, indent=1), encoding="utf-8")
-            _swap(stage, [*names, _LEDGER], stale)
+            kept = _keep_edited(stage, [*names, *stale], earlier)
+            _swap(stage, [*kept.values(), *names, _LEDGER], stale)
+    for name, copy in kept.items():
+        warn(f"{folder / name} had been changed since tepnet wrote it, and was kept as {copy}")
 
 
 def check_folder(path: PathLike, kind: str, names: Iterable[str]) -> None:
@@ -164,15 +173,36 @@ def _refuse_file(folder: Path) -> None:
 
 
 def _refuse_others(folder: Path, names: Iterable[str], ours: dict[str, str]) -> None:
-    def is_ours(name: str) -> bool:
-        return name in ours and (folder / name).is_file() and _digest(folder / name) == ours[name]
-
-    others = [name for name in names if os.path.lexists(folder / name) and not is_ours(name)]
-    if others:
+    present = [name for name in names if os.path.lexists(folder / name)]
+    if others := [name for name in present if not (name in ours and (folder / name).is_file())]:
         raise InputError(
-            f"{folder} already holds {some(others, len(others))}, which tepnet did not write, or "
-            "which changed since it did; write to another folder, or move what is in the way"
+            f"{folder} already holds {some(others, len(others))}, which tepnet did not write; "
+            "write to another folder, or move what is in the way"
         )
+    for name in present:
+        _refuse_open(folder / name)
+
+
+def _refuse_open(file: Path) -> None:
+    """Refuse a GeoPackage with edits in its journal, which SQLite would apply to the new one."""
+    journal = file.with_name(f"{file.name}-wal")
+    if journal.is_file() and journal.stat().st_size:
+        raise InputError(
+            f"{file} is being edited, as {journal.name} shows; close it in your GIS, or write "
+            "to another place"
+        )
+
+
+def _keep_edited(stage: Path, names: list[str], ours: dict[str, str]) -> dict[str, str]:
+    """Stage a copy of each file that differs from what was written, and give the copies' names."""
+    kept = {}
+    for file in (stage.parent / name for name in names):
+        if file.is_file() and _digest(file) != ours[file.name]:
+            marks = (f"edited-{number}" if number > 1 else "edited" for number in count(1))
+            copies = (file.with_stem(f"{file.stem}-{mark}") for mark in marks)
+            kept[file.name] = next(copy.name for copy in copies if not os.path.lexists(copy))
+            shutil.copy2(file, stage / "new" / kept[file.name])
+    return kept
 
 
 def _read_ledger(folder: Path) -> Ledger:
@@ -196,5 +226,7 @@ def _names(folder: Path) -> list[str]:
 
 
 def _digest(file: Path) -> str:
+    """Sum a file up, but for a GeoPackage's header, which QGIS rewrites on merely opening it."""
     with file.open("rb") as stream:
+        stream.seek(_SQLITE_HEADER_BYTES if stream.read(len(_SQLITE)) == _SQLITE else 0)
         return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-
-import numpy as np
+from typing import SupportsInt
 
 from tepnet.errors import InputError, InputWarning
 
@@ -46,7 +45,7 @@ def gathering() -> Iterator[list[str]]:
         _gathered.reset(token)
 
 
-def counted(count: "int | np.integer", noun: str) -> str:
+def counted(count: SupportsInt, noun: str) -> str:
     """Word a count: "1 arc", "2,000 arcs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

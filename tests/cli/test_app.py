@@ -66,8 +66,9 @@ def test_networks_are_listed_with_their_descriptions(capsys):
     assert re.search("^braess +Braess's paradox", capsys.readouterr().out, re.MULTILINE)
 
 
-def test_a_network_can_be_copied_but_not_over_edits(tmp_path):
+def test_a_network_can_be_copied_again_without_losing_edits(tmp_path):
     assert main(["networks", "braess", "--out", str(tmp_path)]) == 0
     (tmp_path / "car.csv").write_text("origin,destination,demand\nstart,end,10\n")
-    assert main(["networks", "braess", "--out", str(tmp_path)]) == 2
-    assert tn.load(tmp_path).solve().trips["assigned"] == 10
+    assert main(["networks", "braess", "--out", str(tmp_path)]) == 0
+    assert tn.read_demand(tmp_path / "car-edited.csv")["demand"].tolist() == [10]
+    assert tn.load(tmp_path).solve().trips["assigned"] == 4000

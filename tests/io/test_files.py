@@ -1,12 +1,14 @@
 import json
 import os
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from tepnet import InputError
+from tepnet import InputError, InputWarning
 from tepnet.io.files import check_folder, recover, whole_file, whole_folder
 
 
@@ -41,12 +43,34 @@ def test_a_users_file_in_the_way_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("edited", ["a", "stale"])
-def test_an_edited_output_has_become_the_users(tmp_path, edited):
-    write(tmp_path, a="1", stale="1")
-    (tmp_path / edited).write_text("2")
-    with pytest.raises(InputError, match=f"already holds {edited}"):
-        write(tmp_path, a="3")
-    assert (tmp_path / edited).read_text() == "2"
+def test_an_edited_output_is_kept_under_another_name(tmp_path, edited):
+    for text, copy in (("mine", f"{edited}-edited"), ("mine too", f"{edited}-edited-2")):
+        write(tmp_path, a="1", stale="1")
+        (tmp_path / edited).write_text(text)
+        check_folder(tmp_path, "result", ["a"])
+        with pytest.warns(InputWarning, match=f"was kept as {copy}$"):
+            write(tmp_path, a="3")
+    kept = {f"{edited}-edited": "mine", f"{edited}-edited-2": "mine too"}
+    assert content(tmp_path) == {"a": "3", **kept}
+
+
+def test_opening_a_database_is_no_edit_but_unsaved_edits_are_refused(tmp_path):
+    with whole_folder(tmp_path, "result") as folder, closing(sqlite3.connect(folder / "a")) as base:
+        base.execute("create table flows (flow)")
+    written = (tmp_path / "a").read_bytes()
+    with closing(sqlite3.connect(tmp_path / "a")) as base:
+        base.execute("pragma journal_mode = wal")  # as QGIS does
+    assert (tmp_path / "a").read_bytes() != written
+    write(tmp_path, a="")
+    assert content(tmp_path) == {"a": ""}
+
+    with closing(sqlite3.connect(tmp_path / "a")) as base:
+        base.execute("pragma journal_mode = wal")
+        base.execute("create table notes (note)")
+        with pytest.raises(InputError, match="close it in your GIS"):
+            write(tmp_path, a="2")
+        with pytest.raises(InputError, match="close it in your GIS"), whole_file(tmp_path / "a"):
+            pass
 
 
 def test_a_ledger_cannot_reach_outside_its_folder(tmp_path):
