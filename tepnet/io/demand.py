@@ -48,7 +48,8 @@ def read_demand(
 
     Args:
         source: A TNTP or OMX file; a long or square table in CSV, Excel or Parquet, or as a
-            DataFrame; or a NumPy or SciPy matrix. The rows of a square table are its origins.
+            DataFrame; a NumPy or SciPy matrix; or a dict or a Series of trips by pair. The rows of
+            a square table are its origins.
         columns: Your names for `origin`, `destination` and `demand`, if they are unusual.
         matrix: The matrix of an OMX file that has several.
         lookup: The zone labels of an OMX file that has several.
@@ -62,6 +63,14 @@ def read_demand(
     """
     mapping = checked_mapping(columns, DEMAND_NAMES, "columns")
     try:
+        if isinstance(source, Mapping | pd.Series):
+            return (
+                demand_table(dict(source.items()), "read_demand")
+                .query("demand > 0")
+                .reset_index(drop=True)
+            )
+        if labels is not None and _is_unlabelled(source):
+            source = source.to_numpy()
         if isinstance(source, np.ndarray | list) or hasattr(source, "tocoo"):
             _refuse_unused("a matrix", columns=columns, matrix=matrix, lookup=lookup, sheet=sheet)
             return matrices.from_array(source, labels)
@@ -97,7 +106,8 @@ def holds_demand(path: PathLike, options: Mapping[str, Any]) -> bool:
         table = read_table(file, expect=every_name(DEMAND_NAMES, {}))
         roadlike = (ARC_NAMES[field] for field in ("capacity", "lanes", "speed", "free_flow_time"))
         ends = all(table.matches(*DEMAND_NAMES[end]) for end in COLUMNS[:2])
-        return matrices.is_square(table) or (ends and not table.matches(*chain(*roadlike)))
+        square = matrices.is_square(matrices.without_captions(table))
+        return square or (ends and not table.matches(*chain(*roadlike)))
     return False
 
 
@@ -128,6 +138,12 @@ def check_demand_path(path: PathLike) -> str:
     return suffix
 
 
+def _is_unlabelled(source: object) -> bool:
+    return isinstance(source, pd.DataFrame) and all(
+        axis.equals(pd.RangeIndex(len(axis))) for axis in source.axes
+    )
+
+
 def _refuse_unused(source: object, **options: object) -> None:
     for name, value in options.items():
         if value is not None:
@@ -135,8 +151,8 @@ def _refuse_unused(source: object, **options: object) -> None:
 
 
 def _from_table(table: Table, mapping: Mapping[str, str]) -> pd.DataFrame:
-    if not mapping and matrices.is_square(table):
-        return matrices.from_square(table)
+    if not mapping and matrices.is_square(square := matrices.without_captions(table)):
+        return matrices.from_square(square)
     found = recognize(table, DEMAND_NAMES, mapping)
     for end in COLUMNS[:2]:
         if end not in found:

@@ -93,10 +93,12 @@ def find_header(sample: list[Row], expect: Collection[str]) -> tuple[int, int]:
         for row in sample
     ]
     best = max(range(len(sample)), key=lambda row: hits[row] * (2 * extents[row] > typical))
-    if (hits[best] > 1 and 2 * extents[best] > typical) or (hits[best] and typical == 1):
+    named = (hits[best] > 1 and 2 * extents[best] > typical) or (hits[best] and typical == 1)
+    captions = extents[best] < typical and any(map(_is_empty, sample[best][: extents[best]]))
+    if named and not captions:
         return best, hits[best]
     for top in range(min(len(sample), _TITLE_ROWS)):
-        if _heads_a_matrix(sample[top], sample[top + 1 :]):
+        if _heads_a_matrix(sample[top], sample[top + 1 :], expect):
             return top, 2
     filled = [sum(not _is_empty(cell) for cell in row) for row in sample]
     full = median_low(filled[len(filled) // 2 :])
@@ -105,15 +107,19 @@ def find_header(sample: list[Row], expect: Collection[str]) -> tuple[int, int]:
         for row, extent in enumerate(extents)
         if extent >= typical and (2 * filled[row] > full or filled[row] > 1)
     )
-    top = next(wide, 0)
+    top = best if named else next(wide, 0)
     return top, hits[top]
 
 
-def _heads_a_matrix(row: Row, below: list[Row]) -> bool:
+def _heads_a_matrix(row: Row, below: list[Row], expect: Collection[str]) -> bool:
     """Whether a row, but for a corner, opens with the labels that open the rows below it."""
 
+    def is_no_zone(cell: Any) -> bool:
+        word = key(cell).removesuffix("s") if isinstance(cell, str) else ""
+        return _is_empty(cell) or (len(word) > 1 and word in expect)
+
     def labels(line: Row, count: int) -> list[Any]:
-        return [cells.label_of(cell) for cell in islice(filterfalse(_is_empty, line), count)]
+        return [cells.label_of(cell) for cell in islice(filterfalse(is_no_zone, line), count)]
 
     across = labels(row, 5)
     down = [label for line in below[:4] for label in labels(line, 1)]

@@ -14,12 +14,13 @@ from tepnet.io.columns import DEMAND_NAMES
 from tepnet.io.headers import is_total, key
 from tepnet.io.limits import MAX_COLUMNS
 from tepnet.io.report import counted, refuse, warn
-from tepnet.io.table import Table, same_zones
+from tepnet.io.table import UNNAMED, Table, same_zones
 from tepnet.model.arrays import Floats, Ints, Objects, objects
 from tepnet.model.labels import label_column
 
 _IDLE = "zones_without_trips"
 _NO_TRIPS = ("-", "–", "—")
+_ORIGINS = frozenset(key(name) for name in DEMAND_NAMES["origin"])
 _DESTINATIONS = frozenset(key(name) for name in DEMAND_NAMES["destination"])
 
 
@@ -33,6 +34,27 @@ def is_square(table: Table) -> bool:
     return numbered or same_zones(pd.unique(table.labels(corner)[:MAX_COLUMNS]), across)
 
 
+def without_captions(table: Table) -> Table:
+    """Strip a square table of a word such as "Origin" that stands beside or above its zones."""
+    if len(table.columns) < 3 or len(table) < 2:
+        return table
+    corner, second, *rest = table.columns
+    words = table.columns[corner][~table.blank(corner)]
+    if len(words) == 1 and _is_caption(words[0]) and is_square(bare := table.without(corner)):
+        return bare
+    top = table.take(np.array([0]))
+    if _is_caption(top.columns[corner][0]) and all(top.blank(h)[0] for h in (second, *rest)):
+        below = table.take(np.arange(1, len(table)))  # as pandas saves a pivot
+        columns = {UNNAMED: below.columns[corner]} | below.without(corner).columns
+        return replace(below, columns=columns) if is_square(below) else table
+    return table
+
+
+def _is_caption(cell: Any) -> bool:
+    word = key(cells.text_of(cell)).removesuffix("s")
+    return len(word) > 1 and word in _ORIGINS
+
+
 def from_square(table: Table) -> pd.DataFrame:
     """Read a square table. Its rows are origins, and a blank cell or a dash means no trips."""
     corner, *headers = table.columns
@@ -44,6 +66,8 @@ def from_square(table: Table) -> pd.DataFrame:
     table = table.take(~cells.each(table.columns[corner], is_total).astype(bool))
     origins = table.labels(corner)
     headers = [header for header in headers if not is_total(header)]
+    if len(headers) > 1 and _holds_names(table, headers[0], origins):
+        del headers[0]
     if not headers:
         raise InputError(f"{table.name} holds only totals; give the trips of each pair")
     destinations = objects([cells.label_of(header) for header in headers])
@@ -61,9 +85,21 @@ def from_square(table: Table) -> pd.DataFrame:
     values = _square_values(table, headers)
     if _ends_in_margins(values, origins, destinations):
         values, origins, destinations = values[:-1, :-1], origins[:-1], destinations[:-1]
+    if _is_margin(destinations[-1], origins, values.T):
+        values, destinations = values[:, :-1], destinations[:-1]
+    if _is_margin(origins[-1], destinations, values):
+        values, origins = values[:-1], origins[:-1]
     _mention_lopsided(table.name, origins, destinations)
     rows, columns = np.nonzero(values)
     return trips_frame(table.name, origins, destinations, rows, columns, values[rows, columns])
+
+
+def _holds_names(table: Table, header: str, zones: Objects) -> bool:
+    """Whether a column has the zones' names, and not the trips to a zone."""
+    label = cells.label_of(header)
+    if not isinstance(label, str) or label in zones.tolist():
+        return False
+    return bool(np.isnan([cells.numbers_of(table.columns[header], mark) for mark in ".,"]).all())
 
 
 def _square_values(table: Table, headers: list[str]) -> Floats:
@@ -93,6 +129,16 @@ def _ends_in_margins(values: Floats, origins: Objects, destinations: Objects) ->
         and bool(values[-1, -1] > 0)
         and np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-3)
         and np.allclose(values[:, :-1].sum(axis=1), values[:, -1], rtol=1e-3)
+    )
+
+
+def _is_margin(label: Hashable, zones: Objects, values: Floats) -> bool:
+    """Whether the last row, which is that of no zone, holds the sums of the others."""
+    return (
+        len(values) == len(zones) + 1 > 2
+        and isinstance(label, str)
+        and label not in zones.tolist()
+        and np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-3)
     )
 
 

@@ -97,3 +97,39 @@ def test_demand_writers_say_what_they_cannot_hold(tmp_path):
     with pytest.raises(tn.InputError, match="TNTP cannot spell"):
         tn.write_demand(trips.drop(columns="b"), tmp_path / "trips.tntp")
     assert not (tmp_path / "trips.tntp").exists()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",,Destination,,\n,,1,2,3\nOrigin,1,0,5,1\n,2,3,0,1\n,3,0,2,0\n",
+        "Trips,,To,,\n,Zone,1,2,3\n,1,0,5,1\nFrom,2,3,0,1\n,3,0,2,0\n",
+        "destination,1,2,3\norigin,,,\n1,0,5,1\n2,3,0,1\n3,0,2,0\n",
+        "zone,name,1,2,3\n1,Centre,0,5,1\n2,North,3,0,1\n3,,0,2,0\n",
+        "TAZ,1,2,3,Produced\n1,0,5,1,6\n2,3,0,1,4\n3,0,2,0,2\n",
+        "TAZ,1,2,3\n1,0,5,1\n2,3,0,1\n3,0,2,0\nAttracted,3,7,2\n",
+    ],
+)
+def test_captions_names_and_lone_margins_are_not_zones(tmp_path, text):
+    (tmp_path / "trips.csv").write_text(text)
+    trips = tn.read_demand(tmp_path / "trips.csv")
+    assert rows(trips) == [[1, 2, 5], [1, 3, 1], [2, 1, 3], [2, 3, 1], [3, 2, 2]]
+
+
+def test_a_zone_that_only_receives_trips_is_no_column_of_names(tmp_path):
+    (tmp_path / "trips.csv").write_text(",Port,A,B\nA,1E+02,0,0\nB,2E+02,0,0\n")
+    with pytest.warns(tn.InputWarning, match="no row for 1 zone: Port"):
+        assert rows(tn.read_demand(tmp_path / "trips.csv")) == [
+            ["A", "Port", 100],
+            ["B", "Port", 200],
+        ]
+
+
+def test_the_shapes_that_pandas_gives_are_read(tmp_path):
+    expected = [[1, 2, 5], [2, 1, 7.5]]
+    long = pd.DataFrame([[1, 1, 0], *expected], columns=["origin", "destination", "demand"])
+    series = long.set_index(["origin", "destination"])["demand"]
+    series.to_frame().unstack().to_excel(tmp_path / "pivot.xlsx")
+    for source in (series, series.to_dict(), tmp_path / "pivot.xlsx"):
+        assert rows(tn.read_demand(source)) == expected
+    assert rows(tn.read_demand(pd.DataFrame(VALUES), labels=[1, 2, 3])) == expected
