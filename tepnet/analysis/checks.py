@@ -14,6 +14,7 @@ from tepnet.analysis.checks_network import Finding, network_findings
 from tepnet.errors import InputError, InputWarning, some
 from tepnet.io.demand import read_demand
 from tepnet.io.network import read_network
+from tepnet.io.nodes import unmarked_centroids
 from tepnet.io.report import counted, gathering
 from tepnet.model.arrays import Bools, sums
 from tepnet.model.graph import network_of, unchecked_network
@@ -85,6 +86,8 @@ class Report:
             return
         ends = [mode.demand[end] for mode in modes for end in ("origin", "destination")]  # type: ignore[index]
         self._findings += network_findings(network, [network.zone_nodes(end) for end in ends])
+        if doubt := unmarked_centroids(graph, (mode.demand for mode in modes)):
+            self._findings.append(("warning", "centroids", doubt))
         for mode in modes:
             self._examine_mode(network, mode)
 

@@ -11,6 +11,7 @@ from tepnet.cli.console import note
 from tepnet.cli.reading import DemandOptions, NetworkOptions
 from tepnet.errors import InputError
 from tepnet.io.files import as_path
+from tepnet.io.folders import demand_in
 from tepnet.scenario import Scenario
 
 
@@ -41,6 +42,7 @@ class Source:
 
     def load(self, *, need_demand: bool = True) -> Scenario:
         """Read the inputs. Without `need_demand`, the scenario may have no mode."""
+        from tepnet.io.nodes import unmarked_centroids
         from tepnet.model.curves import number
 
         given = {"money_to_time": self.money_to_time, "distance_to_time": self.distance_to_time}
@@ -52,6 +54,9 @@ class Source:
         loaded = self._read()
         if need_demand and not loaded.modes:
             raise InputError(f"{self.name} has no trips; give them with --demand FILE")
+        demands = (mode.demand for mode in loaded.modes)
+        if need_demand and (doubt := unmarked_centroids(loaded.graph, demands)):
+            note(f"note: {doubt}")
         return replace(loaded, modes=[replace(mode, **weights) for mode in loaded.modes])  # type: ignore[arg-type]
 
     def _read(self) -> Scenario:
@@ -59,7 +64,6 @@ class Source:
         if path := scenario.find(self.name):
             return scenario.read(path, *options, self.demand, self.routes)
         network, demand = as_path(self.name), self.demand
-        if demand is None and (network / "demand.csv").is_file():
-            demand = network / "demand.csv"
+        if demand is None and (demand := demand_in(network)):
             note(f"Taking the trips from {demand}")
         return scenario.read_files(network, *options, demand, self.routes)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tepnet.errors import InputError, some
 from tepnet.io import cells, directions, uses
-from tepnet.io.columns import ARC_NAMES, missing_column, recognize
+from tepnet.io.columns import ARC_NAMES, mention_unread, missing_column, recognize
 from tepnet.io.headers import key
 from tepnet.io.nodes import Nodes, add_zones, read_nodes, records, user_columns
 from tepnet.io.quantities import Quantities
@@ -54,6 +54,7 @@ def assemble(source: Source, options: Options) -> nx.MultiDiGraph:
     options = directions.merged_names(options, pairs)
     arcs = _one_way(roads, options, pairs, faults)
     _complete_nodes(nodes, arcs)
+    _mark_numbered_zones(nodes, source.arcs, options.defaults.get("centroids"))
     found = _fields(arcs, options)
     if "modes" in found:
         arcs = _with_modes(arcs, found, lettered=source.arcs.find("direction") is not None)
@@ -171,6 +172,7 @@ def _fields(arcs: _Arcs, options: Options) -> dict[str, str]:
         f: name for f, name in arcs.source.columns.items() if name not in options.columns.values()
     }
     found = recognize(table, names, own | options.columns)
+    mention_unread(table, found, options.columns)
     stated = options.units.get("capacity") or header_unit("capacity", found.get("capacity", ""))
     if stated == "lane" and "capacity" in found:
         found["lane_capacity"] = found.pop("capacity")
@@ -224,12 +226,12 @@ def _complete_nodes(nodes: Nodes, arcs: _Arcs) -> None:
         for node, place in ground.node_places(arcs.tails, arcs.heads, arcs.lines).items():
             if node is not None and "x" not in nodes[node]:
                 nodes[node].update(zip("xy", place, strict=True))
-    _mark_numbered_zones(nodes, source.arcs)
 
 
-def _mark_numbered_zones(nodes: Nodes, table: Table) -> None:
-    """Apply TNTP's header: the low numbers are zones, and those below a bound are centroids."""
+def _mark_numbered_zones(nodes: Nodes, table: Table, centroids: float | None) -> None:
+    """Mark the low numbers as zones or centroids, by TNTP's header or the user's last centroid."""
     first, count = (table.attributes.get(name) or 0 for name in ("first_through", "zone_count"))
+    first = first if centroids is None else centroids + 1
     low = [node for node in nodes if isinstance(node, int) and 0 < node < max(first, count + 1)]
     for node in low:
         if node < first:

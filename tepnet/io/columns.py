@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from tepnet.errors import InputError, suggestion
+from tepnet.io import cells
 from tepnet.io.headers import key
 from tepnet.io.report import option, warn
 from tepnet.io.table import Table, quoted
@@ -49,7 +50,10 @@ ARC_NAMES = {
     ],
     "alpha": ["alpha", *_periods("vdf_alpha"), "bpr_alpha", "bpr_a"],
     "beta": ["beta", *_periods("vdf_beta"), "bpr_beta", "power", "bpr_power"],
-    "toll": ["toll", "tolls", *_periods("vdf_toll", "vdf_toll_auto"), "toll_cost"],
+    "toll": [
+        *("toll", "tolls", *_periods("vdf_toll", "vdf_toll_auto")),
+        *(f"toll_{word}" for word in ("cost", "amount", "price", "usd", "eur", "gbp")),
+    ],
     "modes": ["modes", "allowed_modes", "allowed_uses", "allowed_us"],
     "direction": ["directed", "direction", "dir", "oneway", "two_way", "bidirectional"],
     "road_class": ["road_class", "highway", "fclass", "facility_type", "link_type_name"],
@@ -86,6 +90,7 @@ _UNIT_SUFFIX = re.compile(
 )
 _MEASURED = ("free_flow_time", "length", "speed", "capacity")
 _WEIGHTY = (*_MEASURED, "alpha", "beta", "toll", "lanes")
+_TELLTALES = {"toll": "toll", "capacity": "^cap|cap$|capacity", "alpha": "alpha", "beta": "beta"}
 
 
 def field_of(header: str) -> str | None:
@@ -139,6 +144,21 @@ def recognize(
                 if field in _WEIGHTY:
                     _mention_rivals(free, field, header, known)
     return found
+
+
+def mention_unread(table: Table, found: Mapping[str, str], mapping: Mapping[str, str]) -> None:
+    """Tell of a column such as TOLL_AM, where its field has no column and so takes a default."""
+    unread = table.without(*found.values())
+    for field, word in _TELLTALES.items():
+        if field in found or field in mapping or (field == "capacity" and "lane_capacity" in found):
+            continue
+        for header in (header for header in unread.columns if re.search(word, key(header))):
+            if any((cells.numbers_of(unread.columns[header], mark) > 0).any() for mark in ".,"):
+                warn(
+                    f'{table.name}: "{header}" was not read as {field}; if it should be, give '
+                    + option("columns", "--column", header, field)
+                )
+                break
 
 
 def missing_column(table: Table, field: str, flag: str = "--column") -> str:

@@ -14,6 +14,13 @@ from tepnet.io.headers import key
 from tepnet.io.limits import check_archive, reading, require
 
 _ROWS_IN_A_SHEET = 1_048_576
+# The usual titles of each kind of sheet, by a name that is expected in that kind of table.
+_TITLES = {
+    "zone": ("zone", "taz", "centroid"),
+    "node": ("node",),
+    "capacity": ("link", "arc", "edge", "road", "network"),
+    "demand": ("demand", "trip", "od", "matrix", "odmatrix"),
+}
 
 
 def read_sheet(file: Path, sheet: str | None, expect: Collection[str]) -> tuple[str, Grid]:
@@ -70,13 +77,22 @@ def _choose(file: Path, pages: list[Any], sheet: str | None, expect: Collection[
     visible = [page for page in pages if page.sheet_state == "visible"] or pages
     scores = [_promise(page, expect) for page in visible]
     best = [page for page, score in zip(visible, scores, strict=True) if score == max(scores)]
+    best = [page for page in best if not _is_of_other_kind(page.title, expect)] or best
     if len(best) > 1 and max(scores):
         titles = ", ".join(f'"{page.title}"' for page in best)
         raise InputError(
             f"{file} has the sheets {titles}; choose one with the sheet option (--sheet) for "
-            "demand, or the layer option (--layer) for a network"
+            "demand, or the layer option (--layer) for a network; give nodes or zones a file of "
+            "their own"
         )
     return best[0]
+
+
+def _is_of_other_kind(title: str, expect: Collection[str]) -> bool:
+    """Whether a title, such as "Links" where trips are wanted, rules its sheet out."""
+    wanted = next((kind for kind in _TITLES if kind in expect), None)
+    word = key(title).removesuffix("s")
+    return wanted is not None and any(word in _TITLES[kind] for kind in _TITLES if kind != wanted)
 
 
 def _promise(page: Any, expect: Collection[str]) -> int:

@@ -33,7 +33,8 @@ def junctions(source: Source, lines: Objects, nodes: Nodes) -> tuple[Objects, Ob
     if last > first:
         warn(
             f"{table.name} names no nodes, so {counted(last - first, 'node')} were made where "
-            f"lines end, numbered from {first + 1}"
+            f"lines end, numbered from {first + 1}; trips can name only those numbers, unless the "
+            "nodes or the zones option places your own"
         )
     named = objects([labels[place] for place in places[len(known) :]])
     return named[::2], named[1::2]

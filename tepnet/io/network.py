@@ -13,6 +13,7 @@ from tepnet.io import cells, gis, gmns, graphml, osm, tntp
 from tepnet.io.assembly import assemble
 from tepnet.io.columns import ARC_NAMES, NAMES, NODE_NAMES, checked_mapping, every_name
 from tepnet.io.files import PathLike
+from tepnet.io.folders import network_in
 from tepnet.io.limits import checked_file, existing, first_bytes
 from tepnet.io.points import read_points
 from tepnet.io.report import warn
@@ -27,7 +28,7 @@ NETWORK_SUFFIXES = (
     *gis.SUFFIXES,
 )
 
-_DEFAULTS = (*ARC_NUMBERS, *FIELDS, "direction", "connectors")
+_DEFAULTS = (*ARC_NUMBERS, *FIELDS, "direction", "connectors", "centroids")
 _UNREAD = {
     ".zip": "unpack it first",
     ".gz": "unpack it first",
@@ -58,15 +59,16 @@ def read_network(
     Every default that is used is told of, with a count, in an `InputWarning`.
 
     Args:
-        source: A TNTP file; a CSV, Excel or Parquet table; a GMNS folder; a GeoPackage,
-            Shapefile, GeoJSON or GeoParquet line layer; a GraphML file; or a DataFrame, a
-            GeoDataFrame or a graph, such as OSMnx's.
+        source: A TNTP file; a CSV, Excel or Parquet table; a GeoPackage, Shapefile, GeoJSON
+            or GeoParquet line layer; a GraphML file; a GMNS folder, or another with one network;
+            or a DataFrame, a GeoDataFrame or a graph, such as OSMnx's.
         nodes: Node ids with coordinates: a TNTP file, a table or a point layer.
         zones: Points or polygons, to be joined to the network as by `attach_zones`.
         columns: Your names for the fields, as in `{"capacity": "CAP_AM"}`.
         units: The units of `length` (m, km, ft, mi), `speed` (km/h, mph, m/s), `time` (s, min,
             h) and `capacity` (arc, lane). Times become minutes, and lengths stay as they are.
-        defaults: Numbers for gaps and missing columns, as in `{"speed": 50}`.
+        defaults: Numbers for gaps and missing columns, as in `{"speed": 50}`. With
+            `{"centroids": 38}`, the nodes 1 to 38 are centroids.
         road_classes: `speed` (km/h), `lanes` and `lane_capacity` by road class, for gaps: a dict
             of dicts, or a table. They override the built-in table of OSM's classes.
         crs: The system of the coordinates, where the file gives none, or a wrong one.
@@ -91,9 +93,7 @@ def read_network(
     if options.defaults.get("direction", 0) not in (0, 1):
         raise InputError("defaults: give direction 0 for both ways, or 1 for one way")
     tables = _read_source(source, options, with_nodes=nodes is None)
-    if nodes is not None:
-        tables = replace(tables, nodes=read_points(nodes, "node", options))
-    tables = _with_settings(tables, crs)
+    tables = _with_settings(_with_nodes(tables, nodes, options), crs)
     if not tables.complete and osm.is_osm(tables.arcs):
         tables = osm.with_road_fields(tables)
     graph = assemble(tables, options)
@@ -125,8 +125,21 @@ def _read_source(source: Any, options: Options, *, with_nodes: bool) -> Source:
             return Source(read_table(source, decimal=options.decimal))
         table = gis.table_of_layer(source, "the layer")
         return Source(table, attributes=dict(table.attributes))
-    place = existing(source)
-    file = checked_file(_links_in(place) if place.is_dir() else place)
+    if isinstance(source, tuple) and [isinstance(x, pd.DataFrame) for x in source] == [True] * 2:
+        points, lines = source  # as OSMnx's graph_to_gdfs gives them
+        return _with_nodes(_read_source(lines, options, with_nodes=False), points, options)
+    if not (place := existing(source)).is_dir():
+        return _read_file(checked_file(place), options, with_nodes=with_nodes)
+    file, nodes = network_in(place)
+    tables = _read_file(checked_file(file), options, with_nodes=with_nodes)
+    return _with_nodes(tables, nodes, options) if with_nodes and tables.nodes is None else tables
+
+
+def _with_nodes(source: Source, nodes: Any, options: Options) -> Source:
+    return source if nodes is None else replace(source, nodes=read_points(nodes, "node", options))
+
+
+def _read_file(file: Path, options: Options, *, with_nodes: bool) -> Source:
     if (remedy := _UNREAD.get(file.suffix.lower())) is not None:
         raise InputError(f"cannot read {file} as a network; {remedy}")
     if gis.is_layer(file):
@@ -151,12 +164,6 @@ def _read_source(source: Any, options: Options, *, with_nodes: bool) -> Source:
     if gmns.is_gmns(file, arcs):
         return gmns.read_gmns(file, arcs, options, with_nodes=with_nodes)
     return Source(arcs, nodes)
-
-
-def _links_in(folder: Path) -> Path:
-    if (links := gmns.member(folder, "link")) is None:
-        raise InputError(f"{folder} has no link.csv; give a GMNS folder, or the network's own file")
-    return links
 
 
 def _with_settings(source: Source, crs: Any) -> Source:

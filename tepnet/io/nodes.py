@@ -1,7 +1,7 @@
 """Nodes: their places, which of them are centroids, and the zones that they stand for."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import networkx as nx
@@ -11,13 +11,14 @@ import pandas as pd
 from tepnet.errors import InputError, some
 from tepnet.io import cells
 from tepnet.io.columns import NODE_NAMES, missing_column, recognize
-from tepnet.io.report import counted, warn
+from tepnet.io.report import counted, option, warn
 from tepnet.io.table import UNNAMED, Table
 from tepnet.model.arrays import Bools, Floats, Objects
 
 Nodes: TypeAlias = dict[Hashable, dict[str, Any]]
 
 _CONNECTOR_CAPACITY = 999_999.0  # it has no effect, as alpha is 0
+_FEWEST_NUMBERED_ZONES = 5
 
 
 def read_nodes(table: Table, mapping: Mapping[str, str], crs: Any) -> tuple[Nodes, list[str]]:
@@ -137,6 +138,28 @@ def add_zones(graph: nx.MultiDiGraph, name: str) -> None:
         )
     if zones:
         graph.graph["zones"] = zones
+
+
+def unmarked_centroids(graph: nx.Graph, demands: Iterable[Any]) -> str | None:
+    """Word the doubt where zones are numbered first, as centroids are, but no node is marked."""
+    if "zones" in graph.graph or any(
+        "is_zone" in data or not data.get("through", True) for _, data in graph.nodes(data=True)
+    ):
+        return None
+    ends = (table[end].unique() for table in demands for end in ("origin", "destination"))
+    zones = {cells.label_of(zone) for labels in ends for zone in labels}
+    if len(zones) < _FEWEST_NUMBERED_ZONES or not all(isinstance(zone, int) for zone in zones):
+        return None
+    last = max(zones)
+    low = [node for node in graph if isinstance(node, int) and 0 < node <= last]
+    if len(zones) < 0.8 * len(low) or 2 * len(low) > len(graph):
+        return None
+    if not any(len(set(nx.all_neighbors(graph, node))) > 1 for node in low):
+        return None
+    return (
+        f"no node is marked as a centroid, so routes may pass through the zones 1 to {last}; to "
+        f"bar that, give {option('defaults', '--default', str(last), 'centroids')}"
+    )
 
 
 def _enter_zone(graph: nx.MultiDiGraph, connectors: "Connectors", centroid: str, node: Any) -> None:

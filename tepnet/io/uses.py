@@ -44,7 +44,9 @@ def arc_modes(table: Table, header: str, *, lettered: bool) -> Objects:
 
 
 def split_uses(text: str) -> list[str]:
-    return [name.strip() for name in re.split("[,;]", text) if name.strip()]
+    if _WORDS.issuperset(text.lower().split()):  # any other name may hold a space
+        return text.split()
+    return [name.strip() for name in re.split("[,;|]", text) if name.strip()]
 
 
 def is_unmotored(modes: str | None) -> bool:

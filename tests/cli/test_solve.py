@@ -191,3 +191,14 @@ def test_ctrl_c_while_writing_leaves_the_earlier_result(solve, monkeypatch):
     monkeypatch.setattr("tepnet.io.flows.write_flows", interrupt)
     assert solve("braess")[0] == 130
     assert files() == before
+
+
+def test_unmarked_centroids_are_mentioned_with_the_flag_that_marks_them(solve, shared):
+    shutil.copytree(shared / "data" / "tntp" / "Anaheim", "in", copy_function=shutil.copyfile)
+    assert "centroid" not in solve("in")[2]
+    marked = summary()["objective"]
+    layer = "in/anaheim.geojson --demand in/Anaheim_trips.tntp"
+    assert "(--default centroids=38)" in solve(layer)[2]
+    assert summary()["objective"] < 0.95 * marked
+    assert "centroid" not in solve(f"{layer} --default centroids=38")[2]
+    assert summary()["objective"] == pytest.approx(marked, rel=1e-7)

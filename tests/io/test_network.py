@@ -398,3 +398,49 @@ def test_the_loading_benchmark_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["loading.py", str(file), "--rows", "30", "--repeats", "1"])
     runpy.run_path(str(ROOT / "examples/benchmarks/loading.py"), run_name="__main__")
     assert capsys.readouterr().out.count("trips.csv") == 2
+
+
+@pytest.mark.parametrize(
+    ("header", "field"), [("TOLL_AM", "toll"), ("AMCAP", "capacity"), ("alpha_1", "alpha")]
+)
+def test_a_column_that_looks_like_a_defaulted_field_is_mentioned(tmp_path, header, field):
+    file = saved(tmp_path, f"from,to,time,lanes,{header}\n1,2,3,1,2.5\n")
+    with pytest.warns(tn.InputWarning, match=f"--column {field}={header}"):
+        tn.read_network(file)
+    assert only_arc(tn.read_network(file, columns={field: header}))[field] == 2.5
+
+
+@pytest.mark.parametrize("modes", ["car|truck", "car truck"])
+def test_a_toll_may_name_its_currency_and_modes_be_parted_otherwise(tmp_path, modes):
+    text = f"from,to,time,capacity,Toll_USD,modes\n1,2,3,9,2.5,{modes}\n"
+    arc = only_arc(tn.read_network(saved(tmp_path, text)))
+    assert (arc["toll"], arc["modes"]) == (2.5, "car;truck")
+
+
+def test_a_folder_with_one_network_gives_it_with_its_nodes(tmp_path):
+    roads = gpd.GeoDataFrame(
+        {"time": [1], "capacity": [9]}, geometry=[line((0, 0), (9, 0))], crs=UTM
+    )
+    ends = [Point(xy) for xy in roads.geometry[0].coords]
+    roads.to_file(tmp_path / "roads.shp")
+    gpd.GeoDataFrame({"id": [7, 8]}, geometry=ends, crs=UTM).to_file(tmp_path / "nodes.shp")
+    assert list(tn.read_network(tmp_path).edges()) == [(7, 8)]
+    assert list(tn.read_network((gpd.read_file(tmp_path / "nodes.shp"), roads)).edges()) == [(7, 8)]
+    roads.to_file(tmp_path / "planned.shp")
+    with pytest.raises(tn.InputError, match=r"has planned\.shp, roads\.shp; give"):
+        tn.read_network(tmp_path)
+
+
+def test_one_workbook_may_hold_the_links_the_nodes_and_the_trips(tmp_path):
+    sheets = {
+        "Links": {"from": [1], "to": [2], "time": [3], "capacity": [9]},
+        "Nodes": {"id": [1, 2], "x": [0, 4], "y": [0, 0]},
+        "Zones": {"id": [1], "x": [7], "y": [7]},
+        "AM peak": {"from": [1], "to": [2], "trips": [5]},
+    }
+    file = tmp_path / "model.xlsx"
+    with pd.ExcelWriter(file) as book:
+        for title, columns in sheets.items():
+            pd.DataFrame(columns).to_excel(book, sheet_name=title, index=False)
+    assert dict(tn.read_network(file, layer="Links", nodes=file).nodes(data="x")) == {1: 0, 2: 4}
+    assert tn.read_demand(file).to_numpy().tolist() == [[1, 2, 5]]
