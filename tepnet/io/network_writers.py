@@ -124,6 +124,8 @@ def _tell_losses(path: Path, network: Network, kept: Iterable[str], *others: str
     lost = [
         f"{name} ({value[:40]})" for name, value in settings if name not in (*kept, "time_unit")
     ]
+    if any(isinstance(node, tuple) for node in network.nodes):
+        lost.append("node labels that are tuples, which read back as text")
     lost += ["water"] * ("water" in network.attributes) + list(others)
     if lost:
         warn(f"{path} cannot hold the network's {'; '.join(lost)}")

@@ -95,3 +95,11 @@ def test_a_bare_graph_with_a_constant_arc_survives(tmp_path, name):
     tn.write_network(graph, tmp_path / name)
     result = tn.solve(tn.read_network(tmp_path / name), {(1, 3): 10})
     assert result.arcs["travel_time"].tolist() == [2, 3]
+
+
+@pytest.mark.parametrize("name", ["grid.csv", "grid.gpkg", "grid.graphml", "grid"])
+def test_tuple_labels_are_told_of_as_a_loss(tmp_path, name):
+    graph = nx.DiGraph([((0, 0), (0, 1), {"free_flow_time": 1, "capacity": 9})])
+    with pytest.warns(tn.InputWarning) as told:
+        tn.write_network(graph, tmp_path / name)
+    assert any("tuples, which read back as text" in str(warning.message) for warning in told)
