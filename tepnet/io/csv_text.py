@@ -49,10 +49,11 @@ def write_csv(tables: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None
 
 
 def _fields(column: pd.Series) -> list[str]:
-    """Spell a column. Each distinct number is spelled once, as that is the slow part."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
-        codes, distinct = pd.factorize(column.to_numpy())
-        texts = np.array([*map(repr, distinct.tolist()), ""], dtype=object)
+    """Spell a column. Each distinct number or name is spelled once, as that is the slow part."""
+    numeric = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub"
+    if numeric or isinstance(column.dtype, pd.StringDtype):
+        codes, distinct = pd.factorize(column)
+        texts = np.array([*map(repr if numeric else _field, distinct.tolist()), ""], dtype=object)
         return texts[codes].tolist()  # type: ignore[no-any-return]
     return list(map(_field, column.tolist()))
 
