@@ -9,8 +9,8 @@ from tepnet.solvers import joint_kernels as joint
 from tepnet.solvers.balance_kernels import ARC, Market, balance
 from tepnet.solvers.run import Run
 
-_CYCLES = 10
-_SWEEPS = 100  # in one joint step
+_CYCLES = 6
+_SWEEPS, _MOST_SWEEPS = 100, 6400  # in one joint step
 _VISITS = 300_000_000  # to arcs, in one joint step: Ctrl-C and the time limit wait for it
 
 
@@ -32,6 +32,7 @@ def equilibrate(market: Market, terms: Terms, target: float, run: Run) -> None:
         market.members,
         *np.empty((3, len(market.arcs))),
     )
+    before, sweeps = np.inf, _SWEEPS
     for cycle in range(_CYCLES):
         excess = balance(market, terms, 0.5 * target / max(count, 1) if cycle else 0.0)
         if cycle == 0:
@@ -39,8 +40,13 @@ def equilibrate(market: Market, terms: Terms, target: float, run: Run) -> None:
             target = min(target, 0.1 * excess)
         if excess <= target or run.out_of_time:
             return
+        if excess > 0.5 * before:
+            # Flow is sliding down an almost level valley. With momentum, four times the sweeps
+            # carry it sixteen times as far.
+            sweeps = min(4 * sweeps, _MOST_SWEEPS)
+        before = excess
         model = space._replace(movers=space.movers[: joint.choose_movers(market, terms, space)])
-        visits = int((model.movers["end"] - model.movers["start"]).sum())
-        sweeps = min(max(_VISITS // (visits + 1), 5), _SWEEPS)
-        joint.minimize(model, sweeps, max(0.5 * target, 0.03 * excess))
+        visits = int((model.movers["end"] - model.movers["start"]).sum()) + len(market.arcs)
+        affordable = max(_VISITS // visits, 5)
+        joint.minimize(model, min(sweeps, affordable), max(0.5 * target, 0.03 * excess))
         joint.take_step(market, terms, model)
