@@ -1,12 +1,20 @@
-"""A sparse matrix plus a product of two, such as ΔᵀDΔ, that is never multiplied out."""
+"""A sparse matrix plus a product of two, such as ΔᵀDΔ, that is multiplied out only on request."""
 
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, splu
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 
+from tepnet.errors import InputError
 from tepnet.model.arrays import Floats
+
+_MOST_DENSE = 1000  # rows of a dense block, beyond which iterating beats factoring
+_KRYLOV = 100  # steps of GMRES, each of which keeps a vector
+_ROUGH = 1e-3  # the relative error that a Newton step can bear
+_MOST_ENTRIES = 300_000_000  # about 4 GB
+_SAMPLED_ROWS = 500  # from which the entries are counted
+_CSR_PARTS = ("data", "indices", "indptr")
 
 
 class FactoredMatrix(LinearOperator):  # type: ignore[misc]
@@ -32,13 +40,14 @@ class FactoredMatrix(LinearOperator):  # type: ignore[misc]
 
     _transpose = _adjoint
 
-    @property
-    def product_work(self) -> int:
-        """The multiplications in `left @ right`, which bound its number of entries."""
-        per_column = np.bincount(self.left.indices, minlength=self.left.shape[1])
-        return int(per_column @ np.diff(self.right.indptr))
-
     def tocsr(self) -> Any:
+        stride = 1 + self.shape[0] // _SAMPLED_ROWS
+        entries = stride * (self.left[::stride] @ self.right).nnz if stride > 1 else 0
+        if entries > _MOST_ENTRIES:
+            raise InputError(
+                f"this Jacobian has about {entries:,} entries, too many to list; multiply it by "
+                "vectors, give it to solve_mcp as it is, or use fewer routes"
+            )
         return self.base + self.left @ self.right
 
     def toarray(self) -> Floats:
@@ -55,26 +64,89 @@ class FactoredMatrix(LinearOperator):  # type: ignore[misc]
         return type(self)(self.base + sparse.diags_array(diagonal), self.left, self.right)
 
     def solve(self, target: Floats) -> Floats:
-        """Solve self @ x = target through the sparse system [[base, left], [right, −I]].
+        """Solve self @ x = target: exactly, unless the factors would be too large.
 
         Raises:
             LinAlgError: If the matrix is singular.
         """
+        size, inner = self.left.shape
+        if inner <= _MOST_DENSE:
+            return self._solve_bordered(target)
+        if size <= _MOST_DENSE:
+            return np.asarray(np.linalg.solve(self.toarray(), target), dtype=float)
+        return self._solve_roughly(target)
+
+    def _solve_bordered(self, target: Floats) -> Floats:
+        """Solve the sparse system [[base, left], [right, −I]]."""
         inner = self.right.shape[0]
         blocks = [[self.base, self.left], [self.right, -sparse.eye_array(inner)]]
         system = sparse.block_array(blocks, format="csc")
         system.eliminate_zeros()
         # Taken in order (routes, pairs, arcs), diagonal pivots fill in only the arcs' block.
         options = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0.0} if inner else {}
-        try:
-            factors = splu(system, **options)
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError(str(error)) from error
+        factors = _factors(system, **options)
         padded = np.append(target, np.zeros(inner))
         x = factors.solve(padded)
         for _ in range(2):  # to win back the digits that small pivots cost
             x += factors.solve(padded - system @ x)
         return np.asarray(x[: len(target)])
+
+    def _solve_roughly(self, target: Floats) -> Floats:
+        """GMRES, preconditioned by the matrix with only the diagonal of the product."""
+        diagonal = self.left.multiply(self.right.T).sum(axis=1)
+        near = _factors(self.plus_diagonal(diagonal).base.tocsc())
+        system = LinearOperator(self.shape, lambda y: self @ near.solve(y), dtype=float)
+        solved = gmres(system, target, rtol=_ROUGH, restart=_KRYLOV, maxiter=1)[0]
+        return np.asarray(near.solve(solved))
+
+
+class DeferredProduct(sparse.csr_array):  # type: ignore[misc]
+    """A CSR array that multiplies out a `FactoredMatrix` only when its entries are first needed."""
+
+    _factored: FactoredMatrix
+
+    @classmethod
+    def of(cls, matrix: FactoredMatrix) -> Self:
+        array = cls(matrix.shape)
+        del array.data, array.indices, array.indptr
+        array._factored = matrix
+        return array
+
+    @property
+    def _deferred(self) -> bool:
+        """Once there are entries, they may have been changed, and the factors no longer count."""
+        return "_factored" in vars(self) and vars(self).keys().isdisjoint(_CSR_PARTS)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _CSR_PARTS:
+            raise AttributeError(f"a sparse array has no attribute {name!r}")
+        whole = self._factored.tocsr()
+        for part in _CSR_PARTS:
+            self.__dict__.setdefault(part, getattr(whole, part))
+        return vars(self)[name]
+
+    def transpose(self, axes: Any = None, copy: bool = False) -> Any:
+        if self._deferred and axes is None:
+            return self.of(self._factored.T)
+        return super().transpose(axes, copy)
+
+    def __matmul__(self, other: Any) -> Any:
+        if self._deferred and type(other) is np.ndarray:
+            return self._factored @ other
+        return super().__matmul__(other)
+
+
+def factored(matrix: Any) -> FactoredMatrix:
+    """Any sparse matrix, in its factors if it still has them."""
+    deferred = isinstance(matrix, DeferredProduct) and matrix._deferred
+    return matrix._factored if deferred else FactoredMatrix(matrix)
+
+
+def _factors(matrix: Any, **options: Any) -> Any:
+    try:
+        return splu(matrix, **options)
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from error
 
 
 def scale_rows(matrix: Any, factors: Floats) -> Any:

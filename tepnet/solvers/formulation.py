@@ -18,11 +18,10 @@ from tepnet.model.problem import Problem
 from tepnet.model.result import pair_table
 from tepnet.routes.binding import bind
 from tepnet.routes.route_set import RouteSet
-from tepnet.solvers.factored import FactoredMatrix
+from tepnet.solvers.factored import DeferredProduct, FactoredMatrix
 from tepnet.solvers.route_model import RouteModel
 
 FORMS = ("monotone", "original")
-_MOST_ENTRIES = 500_000  # of ΔᵀDΔ, beyond which it stays factored
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,13 +85,12 @@ class Formulation:
             return np.append(route_values - values[pair], sums(pair, flows, len(values)) - demand)
 
     def jacobian(self, x: ArrayLike) -> Any:
-        """The Jacobian of `function`, as a SciPy sparse array.
+        """The Jacobian of `function`, as a SciPy CSR array.
 
-        On a large set, ΔᵀDΔ would be all but dense. The Jacobian is then a `LinearOperator` that
-        keeps it factored, which `solve_mcp` takes too, and which has `tocsr()` and `toarray()`.
+        Its block ΔᵀDΔ is all but dense, so it is formed only when the entries are first needed.
+        `solve_mcp`, `.T` and products with NumPy arrays do not need them.
         """
-        matrix = self._factored_jacobian(x)
-        return matrix if matrix.product_work > _MOST_ENTRIES else matrix.tocsr()
+        return DeferredProduct.of(self._factored_jacobian(x))
 
     def _factored_jacobian(self, x: ArrayLike) -> FactoredMatrix:
         model, incidence = self._model, self._model.pair_incidence

@@ -13,7 +13,7 @@ from scipy import sparse
 from tepnet.errors import ConvergenceWarning, InputError
 from tepnet.model.arrays import Floats, frozen
 from tepnet.model.curves import number
-from tepnet.solvers.factored import FactoredMatrix
+from tepnet.solvers.factored import factored
 from tepnet.solvers.fischer_burmeister import (
     BoxProblem,
     Matrix,
@@ -25,6 +25,7 @@ from tepnet.solvers.fischer_burmeister import (
 
 _PATIENCE = 20  # steps with no progress, after which the method starts afresh nearby
 _RESTARTS = 8
+_NO_BOUND = 1e100  # other solvers take a huge number for infinity
 _POLISH = 10  # steps with no progress, after which a solution is as exact as it gets
 
 
@@ -50,8 +51,8 @@ def solve_mcp(
     x0: ArrayLike,
     *,
     jacobian: Callable[[Floats], Any] | None = None,
-    lower: ArrayLike = 0,
-    upper: ArrayLike = np.inf,
+    lower: ArrayLike | None = 0,
+    upper: ArrayLike | None = np.inf,
     tolerance: float = 1e-10,
     max_iterations: int = 500,
 ) -> Solution:
@@ -62,9 +63,9 @@ def solve_mcp(
 
     Args:
         function: F. It is called only within the bounds, and may overflow or give NaN there.
-        x0: The starting point, which is moved into the bounds.
+        x0: The starting point, which is moved into the bounds, and to where F is finite.
         jacobian: Gives F′(x), dense or sparse. Without it, differences take n calls of F a step.
-        lower: The lower bound of all entries, or of each; `-inf` for none.
+        lower: The lower bound of all entries, or of each; `-inf` or `None` for none.
         upper: The upper bound, likewise. With the default bounds the problem is an NCP.
         tolerance: The residual that counts as solved. Steps go on past it while they still help.
         max_iterations: The most Newton steps to make.
@@ -97,7 +98,8 @@ def solve_mcp(
 def _points(problem: BoxProblem, start: Floats, tolerance: float) -> Iterator[Point]:
     """Yield the start and the iterates. After each stall, jump a little further than before."""
     random = np.random.default_rng(0)
-    point = best = evaluate(problem, start)
+    point = best = _first_point(problem, start)
+    start = point.x
     for restart in range(_RESTARTS + 1):
         yield point
         steps, mark, stale = newton_steps(problem, point), point.merit, 0
@@ -114,6 +116,18 @@ def _points(problem: BoxProblem, start: Floats, tolerance: float) -> Iterator[Po
         point = attempt(problem, np.clip(x, problem.lower, problem.upper)) or best
 
 
+def _first_point(problem: BoxProblem, start: Floats) -> Point:
+    """The start; or if F is undefined there, a point on the way to a modest one off the bounds."""
+    room = np.minimum(1, problem.upper / 2 - problem.lower / 2)
+    modest = np.clip(1, problem.lower + room, problem.upper - room)
+    for share in (0, 0.01, 1):
+        x = np.clip((1 - share) * start + share * modest, problem.lower, problem.upper)
+        point = attempt(problem, x)
+        if point is not None and point.merit < np.inf:
+            return point
+    return evaluate(problem, start)
+
+
 def _residual(problem: BoxProblem, point: Point) -> float:
     if not np.isfinite(point.value).all():
         return np.inf
@@ -125,15 +139,16 @@ def _checked(
     function: Callable[[Floats], ArrayLike],
     jacobian: Callable[[Floats], Any] | None,
     x0: ArrayLike,
-    lower: ArrayLike,
-    upper: ArrayLike,
+    lower: ArrayLike | None,
+    upper: ArrayLike | None,
 ) -> tuple[BoxProblem, Floats]:
     if not callable(function) or not (jacobian is None or callable(jacobian)):
         raise InputError("function and jacobian must be functions of x; for a matrix, lambda x: M")
     start = np.atleast_1d(_floats(x0))
     if start.ndim != 1 or not np.isfinite(start).all():
         raise InputError(f"x0 is {x0!r:.60}; give a list of finite numbers")
-    low, high = _bound(lower, "lower", len(start)), _bound(upper, "upper", len(start))
+    low = _bound(lower, "lower", len(start), -np.inf)
+    high = _bound(upper, "upper", len(start), np.inf)
     if len(empty := np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))):
         raise InputError(
             f"entry {empty[0]} has the bounds {low[empty[0]]:g} and {high[empty[0]]:g}, with no "
@@ -142,7 +157,7 @@ def _checked(
 
     def values(x: Floats) -> Floats:
         returned = function(x.copy())
-        value = np.atleast_1d(_floats(returned))
+        value = np.atleast_1d(_floats(returned).squeeze())
         if returned is None or value.shape != x.shape:
             raise InputError(
                 f"function returned {returned!r:.60}; return {len(x):,} numbers, as in x0"
@@ -161,23 +176,23 @@ def _floats(values: object) -> Floats:
         return np.array(np.nan)
 
 
-def _bound(given: ArrayLike, name: str, size: int) -> Floats:
-    bound = _floats(given)
+def _bound(given: ArrayLike | None, name: str, size: int, absent: float) -> Floats:
+    entries = np.array(given, dtype=object)
+    bound = _floats(np.where(np.equal(entries, np.array(None)), absent, entries))
     if bound.shape not in ((), (size,)) or np.isnan(bound).any():
         raise InputError(f"{name} is {given!r:.60}; give one number, or {size:,} as in x0")
-    return np.broadcast_to(bound, size)
+    return np.broadcast_to(np.where(bound * np.sign(absent) >= _NO_BOUND, absent, bound), size)
 
 
 def _matrix(given: Any, size: int) -> Matrix:
-    matrix: Matrix = given
-    if not isinstance(given, FactoredMatrix) and not sparse.issparse(given):
-        matrix = np.atleast_2d(_floats(given))
+    matrix: Matrix = factored(given) if sparse.issparse(given) else np.atleast_2d(_floats(given))
     if matrix.shape != (size, size):
+        shape = f" of shape {matrix.shape}" * (matrix.shape != (1, 1))
         raise InputError(
-            f"jacobian returned a {type(given).__name__} of shape {np.shape(given)}; return a "
-            f"dense or sparse matrix of {size:,} by {size:,}"
+            f"jacobian returned a {type(given).__name__}{shape}; return a NumPy array or a SciPy "
+            f"sparse matrix of {size:,} by {size:,}"
         )
-    return FactoredMatrix(matrix) if sparse.issparse(matrix) else matrix
+    return matrix
 
 
 def _differences(

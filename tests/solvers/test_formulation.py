@@ -1,4 +1,6 @@
+import copy
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -92,10 +94,12 @@ def test_a_large_jacobian_stays_factored_and_is_solved(shared):
     f = tn.formulate(graph, cars, routes)
     x, direction = np.random.default_rng(0).uniform(10, 40, (2, f.size))
     jacobian = f.jacobian(x)
-    assert not sparse.issparse(jacobian)
     change = (f.function(x + 1e-5 * direction) - f.function(x - 1e-5 * direction)) / 2e-5
     np.testing.assert_allclose(jacobian @ direction, change, atol=1e-5)
-    np.testing.assert_allclose(jacobian.T @ direction, jacobian.tocsr().T @ direction, atol=1e-9)
+    transposed = jacobian.T @ direction
+    assert "data" not in vars(jacobian)
+    assert sparse.issparse(jacobian)
+    np.testing.assert_allclose(transposed, jacobian.toarray().T @ direction, atol=1e-9)
 
     flows, _ = f.split(tn.solve_mcp(f.function, np.ones(f.size), jacobian=f.jacobian).x)
     reference = tn.solve(graph, cars, routes=routes, gap=1e-13).arcs.flow
@@ -119,3 +123,41 @@ def test_bad_arguments_are_named():
         tn.formulate(graph, TRIPS, routes).function([1, 2])
     with pytest.raises(tn.InputError, match='use form="original"'):
         tn.formulate(graph, tn.gabriel_bernstein_mode("car", TRIPS, time_to_money=1), routes)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda j: j + j.T,
+        lambda j: j @ j,
+        lambda j: 2 * j[:3, 1:],
+        lambda j: j.tocsc(),
+        lambda j: j.T.tocsr(),
+        lambda j: sparse.csr_matrix(j),
+        lambda j: sparse.block_diag([j, j]),
+        lambda j: sparse.vstack([j, j]),
+        lambda j: copy.deepcopy(j),
+        lambda j: pickle.loads(pickle.dumps(j)),
+        lambda j: [j.nnz, j.dtype == float, *j.diagonal(), *j.sum(axis=0)],
+        lambda j: np.ones(3) @ j,
+        lambda j: j @ np.ones((3, 2)),
+        lambda j: sparse.linalg.spsolve(j, np.ones(3)),
+        lambda j: j.setdiag(7) or j @ np.ones(3),
+        lambda j: setattr(j, "data", np.arange(6.0)) or j.sum() + (j @ np.ones(3)).sum(),
+    ],
+)
+def test_the_jacobian_behaves_as_any_csr_array(use):
+    graph, routes = two_roads()
+    expected = use(sparse.csr_array([[0.1, 0, -1], [0, 0.1, -1], [1, 1, 0]]))
+    found = use(tn.formulate(graph, TRIPS, routes).jacobian([50, 30, 12]))
+    dense = (part.toarray() if sparse.issparse(part) else part for part in (found, expected))
+    np.testing.assert_allclose(*dense)
+
+
+def test_a_jacobian_too_large_for_memory_is_multiplied_but_not_listed():
+    city = tn.load("demo-city")
+    f = tn.formulate(city.graph, city.modes, tn.enumerate_routes(city.graph, city.modes, k=16))
+    jacobian = f.jacobian(np.ones(f.size))
+    assert np.isfinite(jacobian @ np.ones(f.size)).all()
+    with pytest.raises(tn.InputError, match="too many to list; multiply it by vectors"):
+        jacobian.toarray()

@@ -146,3 +146,32 @@ def test_a_solution_as_the_start_takes_no_step_and_is_left_alone():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(tn.InputError, match=message):
         tn.solve_mcp(**{"function": lambda x: x - 5, "x0": [1, 2], **arguments})
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper"), [(None, None), ([None, -5], [9, None]), (-1e308, 1e308), (-1e20, 1e20)]
+)
+def test_a_missing_bound_may_be_none_or_huge(lower, upper):
+    solution = tn.solve_mcp(lambda x: x**3 + 8, [5, 5], lower=lower, upper=upper)
+    assert solution.x == pytest.approx([-2, -2])
+
+
+@pytest.mark.parametrize(
+    ("function", "start", "expected"),
+    [
+        (lambda x: math.log(x[0]) - 1, 0, math.e),
+        (lambda x: math.exp(x[0]) - 2, 800, math.log(2)),
+        (lambda x: np.exp(x) - 2, 800, math.log(2)),
+    ],
+)
+def test_a_start_at_which_the_function_is_undefined_is_moved(function, start, expected):
+    assert tn.solve_mcp(function, [start]).x == pytest.approx([expected])
+
+
+def test_a_function_that_always_fails_shows_its_own_error():
+    with pytest.raises(ValueError, match="could not convert"):
+        tn.solve_mcp(lambda x: float("x"), [0])
+
+
+def test_a_function_may_return_a_column():
+    assert tn.solve_mcp(lambda x: (x - [1, 2])[:, None], [0, 0]).x == pytest.approx([1, 2])

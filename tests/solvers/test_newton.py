@@ -140,3 +140,16 @@ def test_the_benchmark_runs(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["newton.py", *files, "--repeats", "1"])
     runpy.run_path(str(ROOT / "examples/benchmarks/newton.py"), run_name="__main__")
     assert "12 routes" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("pairs", [60, 1200], ids=["few routes", "many routes"])
+def test_thousands_of_arcs_are_solved_as_by_gradient_projection(shared, pairs):
+    folder = shared / "data/tntp/Berlin-Center"
+    graph = tn.read_network(folder / "berlin-center_net.tntp")
+    trips = tn.read_demand(folder / "berlin-center_trips.tntp").sample(pairs, random_state=0)
+    trips["demand"] *= 60_000 / trips["demand"].sum()
+    routes = tn.enumerate_routes(graph, trips, method="penalty", k=3)
+    newton = tn.solve(graph, trips, routes=routes, method="newton", gap=1e-11)
+    reference = tn.solve(graph, trips, routes=routes, gap=1e-12)
+    assert newton.converged
+    np.testing.assert_allclose(newton.od.generalized_time, reference.od.generalized_time, rtol=1e-6)
