@@ -1,8 +1,8 @@
 """The user's own Python functions: how they are called, and how they are differentiated."""
 
 import inspect
+import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -17,6 +17,8 @@ Function: TypeAlias = Callable[..., ArrayLike]
 VectorFunction: TypeAlias = Callable[[Floats], Floats]
 
 _STEP = 1e-6
+# What `math` says of an argument outside a function's domain, before and since Python 3.14.
+_OUTSIDE_DOMAIN = re.compile("math domain error|expected (a .*(input|number)|argument value)")
 
 
 def is_function(value: object) -> bool:
@@ -68,21 +70,32 @@ class UserFunction:
             raise
         except (TypeError, ValueError) as refusal:
             # `math` raises a TypeError for an array, and `if` or `max` finds its truth ambiguous.
-            if isinstance(refusal, TypeError) or "ambiguous" in str(refusal):
-                with suppress(TypeError, IndexError, AttributeError):
-                    return [self._one(entry) for entry in zip(*arrays, strict=True)]
-            given = "an array" if len(arrays) == 1 else f"{len(arrays)} arrays"
-            raise InputError(
-                f"{self.name} failed: {refusal}; it must take {given} of {len(arrays[0]):,} numbers"
-            ) from refusal
+            if not isinstance(refusal, TypeError) and "ambiguous" not in str(refusal):
+                raise self._failure(refusal, arrays) from refusal
+            on_arrays = refusal
+        return [self._one(entry, arrays, on_arrays) for entry in zip(*arrays, strict=True)]
 
-    def _one(self, entry: tuple[float, ...]) -> object:
+    def _one(
+        self, entry: tuple[float, ...], arrays: tuple[Floats, ...], on_arrays: Exception
+    ) -> object:
         try:
             return self.function(*entry)
         except OverflowError:
             return np.inf
-        except (ZeroDivisionError, ValueError):  # outside its domain, where NumPy gives NaN
-            return np.nan
+        except (ZeroDivisionError, ValueError, TypeError, IndexError, AttributeError) as error:
+            if isinstance(error, ZeroDivisionError) or _OUTSIDE_DOMAIN.match(str(error)):
+                return np.nan  # as NumPy would give
+            numbers = ", ".join(f"{number:g}" for number in entry)
+            raise InputError(
+                f"{self._failure(on_arrays, arrays)}, or else single numbers, but for {numbers} "
+                f"it raised {type(error).__name__}: {error}"
+            ) from error
+
+    def _failure(self, error: Exception, arrays: tuple[Floats, ...]) -> InputError:
+        given = "an array" if len(arrays) == 1 else f"{len(arrays)} arrays"
+        return InputError(
+            f"{self.name} failed: {error}; it must take {given} of {len(arrays[0]):,} numbers"
+        )
 
     @cached_property
     def _required(self) -> int:

@@ -234,3 +234,15 @@ def test_bad_functions_are_named(settings, arc_time, message):
     graph, routes = two_roads()
     with pytest.raises(tn.InputError, match=message):
         tn.solve(graph, tn.Mode("car", TRIPS, **settings), routes=routes, arc_time=arc_time)
+
+
+@pytest.mark.parametrize(
+    ("response", "told"),
+    [
+        (lambda u: math.exp(-u) * float("x"), "ValueError: could not convert string"),
+        (lambda u: math.exp(-u) * len(3), "TypeError: object of type 'int' has no len"),
+    ],
+)
+def test_a_fault_in_a_function_of_single_numbers_is_told(response, told):
+    with pytest.raises(tn.InputError, match=f'response of mode "car" failed.*{told}'):
+        tn.solve(two_roads()[0], tn.Mode("car", {("A", "B"): 1}, response=response))
