@@ -15,7 +15,7 @@ from tepnet.model.mode import Modes
 from tepnet.model.result import Result
 from tepnet.routes.enumeration import check_method, enumerate_routes, whole_number
 from tepnet.routes.route_set import RouteSet, checked
-from tepnet.solvers.solve import solve
+from tepnet.solvers.solve import check_options, solve
 
 Rung: TypeAlias = tuple[str, int | None]
 
@@ -70,6 +70,7 @@ def study_routes(
             `enumerate_routes`, where `weight="congested"` stands for the travel times of the
             equilibrium over all routes. Any others, such as `gap`, go to `solve`.
     """
+    check_options(options, study_routes, *_GENERATOR_OPTIONS)
     ladder, own = dict.fromkeys(_ladder(method, k)), _named(routes)
     if not ladder and not own:
         raise InputError("there is no route set to study; give a method and a k, or routes")

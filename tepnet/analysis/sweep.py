@@ -1,6 +1,5 @@
 """Solving a grid of variations of one scenario."""
 
-import inspect
 import warnings
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing, suppress
@@ -36,7 +35,7 @@ from tepnet.model.graph import network_of
 from tepnet.model.mode import Modes, as_modes
 from tepnet.routes.enumeration import KERNELS, enumerate_routes, whole_number
 from tepnet.routes.route_set import RouteSet, checked
-from tepnet.solvers.solve import solve
+from tepnet.solvers.solve import check_options
 
 TABLE = "sweep.csv"
 
@@ -109,12 +108,7 @@ def sweep(
 
 
 def _check(options: dict[str, Any], processes: int | None, scheduler: object) -> None:
-    known = [
-        name for name in inspect.signature(solve).parameters if name not in ("graph", "demand")
-    ]
-    for name in options:
-        if name not in known:
-            raise InputError(f'"{name}" is no option of sweep or solve; {suggestion(name, known)}')
+    check_options(options, sweep)
     if processes is not None:
         whole_number(processes, "processes")
     if scheduler is not None:
@@ -140,6 +134,8 @@ def _inputs(
         if method in KERNELS:
             size = int(k) if k.isdecimal() else k or None
             return enumerate_routes(graph, modes, method=method, k=size, **shared)  # type: ignore[arg-type]
+        if k.isdecimal() and not Path(value).exists():
+            raise InputError(f'routes: "{value}" names no generator; {suggestion(method, KERNELS)}')
         return None if value == "all" else read_routes(value, graph)
 
     def resolved(axis: Axis) -> Axis:

@@ -63,6 +63,7 @@ def command(
     --weight congested, the equilibrium over all routes is found first.
     """
     with status(f"Reading {source.name}"):
+        from tepnet.io.report import counted
         from tepnet.io.routes import check_name, write_routes
         from tepnet.routes.enumeration import check_method, enumerate_routes
 
@@ -84,6 +85,6 @@ def command(
         if source.routes is not None and scenario.routes is not None:
             routes = scenario.routes | routes
         write_routes(routes, out)
-    print(f"Wrote {out}: {len(routes):,} routes for {len(routes.pairs):,} pairs")
+    print(f"Wrote {out}: {counted(len(routes), 'route')} for {counted(len(routes.pairs), 'pair')}")
     if result is not None and not result.converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -53,6 +53,7 @@ def command(
     with status(f"Reading {source.name}"):
         from tepnet.analysis.study import study_routes
         from tepnet.io.files import check_folder, whole_folder
+        from tepnet.io.report import counted
 
         scenario = source.load()
     names = ["study.csv", "missing_routes.csv", "study.png", *["flow_errors.png"] * (not no_map)]
@@ -66,7 +67,7 @@ def command(
     with status("Solving over all routes") as show:
 
         def report(row: dict[str, Any]) -> None:
-            show(f"Solved on {_title(row['method'], row['k'])}: {row['routes']:,} routes")
+            show(f"Solved on {_title(row['method'], row['k'])}: {counted(row['routes'], 'route')}")
 
         own = None if source.routes is None else scenario.routes
         study = study_routes(scenario.graph, scenario.modes, routes=own, callback=report, **options)

@@ -46,11 +46,12 @@ def command(
     """
     with status(f"Reading {source.name}"):
         from tepnet.analysis.sweep import TABLE, sweep
+        from tepnet.io.report import counted
 
         grid = _grid(vary)
         scenario = source.load()
     total, solved = math.prod(map(len, grid.values())), []
-    with status(f"Sweeping {total:,} cases") as show:
+    with status(f"Sweeping {counted(total, 'case')}") as show:
 
         def report(row: dict[str, Any]) -> None:
             solved.append(row)
@@ -71,7 +72,7 @@ def command(
     shown = table[[*grid, "converged", "total_travel_time", "revenue", "trips"]]
     print(shown.to_string(index=False, max_rows=_MOST_SHOWN, na_rep=""))
     resumed = f", {total - len(solved):,} of them from an earlier run" * (len(solved) < total)
-    print(f"Wrote {out / TABLE}: {total:,} cases{resumed}")
+    print(f"Wrote {out / TABLE}: {counted(total, 'case')}{resumed}")
     if not table["converged"].all():
         raise typer.Exit(NOT_CONVERGED)
 

@@ -1,6 +1,7 @@
 """Route sets in and out: our CSV, the GMNS dialects, DataFrames and Python lists."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
 from os import PathLike as OsPath
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -70,6 +71,7 @@ def read_routes(
         table = read_table(source, expect=names, sheet=sheet, encoding=encoding, decimal=decimal)
     else:
         table = _table_of_list(source)
+    _warn_of_misspelling(table)
     table = _without_intrazonal(table)
     modes = np.full(len(table), None, dtype=object)
     if header := table.find("mode"):
@@ -127,6 +129,16 @@ def _table_of_list(source: object) -> Table:
     names = dict.fromkeys(["arcs", *(name for route in routes for name in route)])
     columns = {name: objects([route.get(name) for route in routes]) for name in names}
     return Table("the list", columns, np.arange(1, len(routes) + 1), noun="route")
+
+
+def _warn_of_misspelling(table: Table) -> None:
+    """Other columns are ignored, so a slip in these names would silently change the model."""
+    headers = {header.casefold(): header for header in table.columns}
+    for name in ("mode", "surcharge"):
+        close = get_close_matches(name, headers, n=1, cutoff=0.8)
+        if close and not table.find(name):
+            header = headers[close[0]]
+            warn(f'{table.name}: the column "{header}" was ignored; to use it, name it "{name}"')
 
 
 def _without_intrazonal(table: Table) -> Table:

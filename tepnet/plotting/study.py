@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from tepnet.analysis.study import Study
 from tepnet.errors import InputError, suggestion
@@ -78,6 +78,8 @@ def _scale(ax: Axes, table: pd.DataFrame, measure: str) -> None:
         if table["routes"].max() < 100 * table["routes"].min():
             ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     ax.xaxis.set_major_formatter(figures)
     if measure not in _TITLES:
         return

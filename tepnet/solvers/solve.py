@@ -1,7 +1,8 @@
 """The one entry point to the equilibrium solvers."""
 
+import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import networkx as nx
 
@@ -81,6 +82,20 @@ def solve(
             stacklevel=2,
         )
     return result
+
+
+def check_options(names: Iterable[str], caller: Callable[..., object], *more: str) -> None:
+    """Refuse the names that a function would pass on to `solve` in vain."""
+    known = [
+        name
+        for function in (caller, solve)
+        for name, parameter in inspect.signature(function).parameters.items()
+        if parameter.kind is parameter.KEYWORD_ONLY
+    ]
+    for name in names:
+        if name not in (*known, *more):
+            remedy = suggestion(name, dict.fromkeys([*known, *more]))
+            raise InputError(f'"{name}" is no option of {caller.__name__} or solve; {remedy}')
 
 
 def _solver(method: str, problem: Problem) -> Callable[..., Result]:

@@ -132,3 +132,15 @@ def test_a_solve_that_stops_short_is_marked(town):
     with pytest.warns(tn.ConvergenceWarning):
         table = tn.study_routes(*town, k=8, max_iterations=0).table
     pd.testing.assert_series_equal(table["converged"], pd.Series([False], name="converged"))
+
+
+@pytest.mark.parametrize(("typo", "meant"), [("methods", "method"), ("detour", "max_detour")])
+def test_a_misspelt_option_is_named(typo, meant):
+    with pytest.raises(tn.InputError, match=f'"{typo}" is no option .* did you mean "{meant}"'):
+        tn.study_routes(grid(2), {(0, 3): 1}, **{typo: 2})
+
+
+def test_the_figure_counts_routes_in_whole_numbers(two_roads):
+    ax = tn.plot_study(two_roads)
+    assert all(tick.is_integer() for tick in ax.get_xticks())
+    plt.close(ax.figure)

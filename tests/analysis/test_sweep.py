@@ -1,5 +1,6 @@
 import os
 import signal
+import socket
 import subprocess
 import sys
 from collections import Counter
@@ -235,3 +236,22 @@ def test_dask_gives_the_same_table_also_when_a_worker_is_killed(city, tmp_path):
         assert_same(tn.sweep(graph, *others, scheduler=client, callback=kill_a_worker), expected)
         assert workers[0] not in client.run(os.getpid).values()
         assert not any(name.startswith("tepnet") for name in cluster.scheduler.worker_plugins)
+
+
+def test_a_misspelt_generator_is_not_taken_for_a_file(graph):
+    with pytest.raises(tn.InputError, match='names no generator; did you mean "k-shortest"'):
+        tn.sweep(graph, CAR, {"routes": ["kshortest:2"]})
+
+
+def test_an_unreachable_scheduler_is_named_and_nothing_is_written(graph, tmp_path):
+    import dask
+
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}),
+        pytest.raises(tn.InputError, match=f"cannot reach the Dask scheduler {address}"),
+    ):
+        tn.sweep(graph, CAR, GRID, scheduler=address, out=tmp_path / "sweep")
+    assert not (tmp_path / "sweep").exists()

@@ -203,3 +203,11 @@ def test_the_published_gmns_file_is_read_backwards_and_serves_cars(shared):
     lengths = routes.arc_incidence.T @ result.arcs["length"].to_numpy()
     assert lengths.tolist() == pytest.approx(published["total_distance"].tolist())
     assert result.network_gap < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("header", "name"), [("surchage", "surcharge"), ("Surcharges", "surcharge"), ("modes", "mode")]
+)
+def test_a_misspelt_column_is_not_ignored_silently(read, header, name):
+    with pytest.warns(tn.InputWarning, match=f'"{header}" was ignored; .* name it "{name}"'):
+        read(f"arcs,{header}\n11;12,3\n")
