@@ -1,4 +1,4 @@
-"""A sparse matrix plus a product of two, such as ΔᵀDΔ, that is multiplied out only on request."""
+"""A sparse matrix plus a product of three, such as ΔᵀDΔ, that is multiplied out only on request."""
 
 from typing import Any, Self
 
@@ -18,37 +18,38 @@ _CSR_PARTS = ("data", "indices", "indptr")
 
 
 class FactoredMatrix(LinearOperator):  # type: ignore[misc]
-    """The square matrix `base + left @ right`, from three sparse ones.
+    """The square matrix `base + left @ middle @ right`, from sparse ones.
 
     It is a SciPy `LinearOperator`. `tocsr()` and `toarray()` multiply it out.
     """
 
-    def __init__(self, base: Any, left: Any = None, right: Any = None) -> None:
+    def __init__(self, base: Any, left: Any = None, middle: Any = None, right: Any = None) -> None:
         super().__init__(np.float64, base.shape)
         size = base.shape[0]
         self.base = sparse.csr_array(base, dtype=float)
         self.left = sparse.csr_array((size, 0) if left is None else left)
+        self.middle = sparse.csr_array((0, 0) if middle is None else middle)
         self.right = sparse.csr_array((0, size) if right is None else right)
 
     def _matmat(self, x: Floats) -> Any:
-        return self.base @ x + self.left @ (self.right @ x)
+        return self.base @ x + self.left @ (self.middle @ (self.right @ x))
 
     _matvec = _matmat
 
     def _adjoint(self) -> Self:
-        return type(self)(self.base.T, self.right.T, self.left.T)
+        return type(self)(self.base.T, self.right.T, self.middle.T, self.left.T)
 
     _transpose = _adjoint
 
     def tocsr(self) -> Any:
         stride = 1 + self.shape[0] // _SAMPLED_ROWS
-        entries = stride * (self.left[::stride] @ self.right).nnz if stride > 1 else 0
+        entries = stride * (self.left[::stride] @ self.middle @ self.right).nnz if stride > 1 else 0
         if entries > _MOST_ENTRIES:
             raise InputError(
                 f"this Jacobian has about {entries:,} entries, too many to list; multiply it by "
                 "vectors, give it to solve_mcp as it is, or use fewer routes"
             )
-        return self.base + self.left @ self.right
+        return self.base + self.left @ self.middle @ self.right
 
     def toarray(self) -> Floats:
         return np.asarray(self.tocsr().toarray())
@@ -58,10 +59,11 @@ class FactoredMatrix(LinearOperator):  # type: ignore[misc]
         base, left, right = scale_rows(self.base, rows), scale_rows(self.left, rows), self.right
         if columns is not None:
             base, right = (part @ sparse.diags_array(columns) for part in (base, right))
-        return type(self)(base, left, right)
+        return type(self)(base, left, self.middle, right)
 
     def plus_diagonal(self, diagonal: Floats) -> Self:
-        return type(self)(self.base + sparse.diags_array(diagonal), self.left, self.right)
+        base = self.base + sparse.diags_array(diagonal)
+        return type(self)(base, self.left, self.middle, self.right)
 
     def solve(self, target: Floats) -> Floats:
         """Solve self @ x = target: exactly, unless the factors would be too large.
@@ -77,9 +79,14 @@ class FactoredMatrix(LinearOperator):  # type: ignore[misc]
         return self._solve_roughly(target)
 
     def _solve_bordered(self, target: Floats) -> Floats:
-        """Solve the sparse system [[base, left], [right, −I]]."""
-        inner = self.right.shape[0]
-        blocks = [[self.base, self.left], [self.right, -sparse.eye_array(inner)]]
+        """Solve a sparse system with `right @ x` and `middle @ right @ x` as further unknowns."""
+        inner = 2 * self.right.shape[0]
+        minus = -sparse.eye_array(inner // 2)
+        blocks = [
+            [self.base, None, self.left],
+            [self.right, minus, None],
+            [None, self.middle, minus],
+        ]
         system = sparse.block_array(blocks, format="csc")
         system.eliminate_zeros()
         # Taken in order (routes, pairs, arcs), diagonal pivots fill in only the arcs' block.
@@ -92,8 +99,8 @@ class FactoredMatrix(LinearOperator):  # type: ignore[misc]
         return np.asarray(x[: len(target)])
 
     def _solve_roughly(self, target: Floats) -> Floats:
-        """GMRES, preconditioned by the matrix with only the diagonal of the product."""
-        diagonal = self.left.multiply(self.right.T).sum(axis=1)
+        """GMRES, preconditioned with only the diagonals of `middle` and the product."""
+        diagonal = self.left.multiply(self.right.T) @ self.middle.diagonal()
         near = _factors(self.plus_diagonal(diagonal).base.tocsc())
         system = LinearOperator(self.shape, lambda y: self @ near.solve(y), dtype=float)
         solved = gmres(system, target, rtol=_ROUGH, restart=_KRYLOV, maxiter=1)[0]

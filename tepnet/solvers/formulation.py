@@ -106,7 +106,7 @@ class Formulation:
         base = sparse.block_array([[routes.base, -incidence], [incidence.T, -demand]])
         routes.left.resize(self.size, routes.left.shape[1])
         routes.right.resize(routes.right.shape[0], self.size)
-        return FactoredMatrix(base, routes.left, routes.right)
+        return FactoredMatrix(base, routes.left, routes.middle, routes.right)
 
     def residual(self, x: ArrayLike) -> float:
         """The paper's residual, |xᵀH(x)| + Σ |min(0, xᵢ)| + Σ |min(0, Hᵢ(x))|."""

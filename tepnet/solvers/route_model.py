@@ -108,16 +108,18 @@ class RouteModel:
         return times
 
     def time_jacobian(self, flows: Floats) -> FactoredMatrix:
-        """T′(F), with Δᵀ t′(f) Δ kept as two factors."""
+        """T′(F), with Δᵀ t′(f) Δ kept as factors."""
         arc_flows = self.loading @ flows
-        left = self._route_arcs @ self.arc_time_jacobian(arc_flows)
+        slopes, used = self.arc_time_jacobian(arc_flows), np.diff(self.loading.indptr) > 0
+        involved = abs(slopes).sum(axis=0) + abs(slopes).sum(axis=1) != 0
+        live = np.flatnonzero(used & involved)
+        left = self._route_arcs[:, live]
         direct = sparse.csr_array((len(flows), len(flows)))
         if self._own_costs:
             travel = self._route_arcs @ self.arc_times(arc_flows)
             by_time, direct = self._own_cost_jacobians(travel, flows)
             left = by_time @ left
-        live = np.unique(left.indices[left.data != 0])
-        return FactoredMatrix(direct, left[:, live], self.loading[live])
+        return FactoredMatrix(direct, left, slopes[live][:, live], self.loading[live])
 
     def _own_cost_jacobians(self, travel: Floats, flows: Floats) -> tuple[Any, Any]:
         """The derivatives of T by the routes' travel times, and by their flows at fixed times."""

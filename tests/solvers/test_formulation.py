@@ -1,6 +1,7 @@
 import copy
 import math
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -161,3 +162,17 @@ def test_a_jacobian_too_large_for_memory_is_multiplied_but_not_listed():
     assert np.isfinite(jacobian @ np.ones(f.size)).all()
     with pytest.raises(tn.InputError, match="too many to list; multiply it by vectors"):
         jacobian.toarray()
+
+
+def test_arcs_that_all_affect_each_other_leave_the_jacobian_small():
+    city = tn.load("demo-city")
+    routes = tn.enumerate_routes(city.graph, city.modes, k=4)
+    f = tn.formulate(city.graph, city.modes, routes, arc_time=lambda flow: 1 + flow + flow.mean())
+    x = np.ones(f.size)
+    tracemalloc.start()
+    change = f.jacobian(x) @ x
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * len(routes) * city.graph.number_of_edges()  # one dense Δ
+    times = f.split(f.function(2 * x) - f.function(x))[0]  # which are linear in x
+    np.testing.assert_allclose(f.split(change)[0], times, rtol=1e-5)
