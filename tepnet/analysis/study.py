@@ -15,7 +15,7 @@ from tepnet.model.mode import Modes
 from tepnet.model.result import Result
 from tepnet.routes.enumeration import check_method, enumerate_routes, whole_number
 from tepnet.routes.route_set import RouteSet, checked
-from tepnet.solvers.solve import check_options, solve
+from tepnet.solvers.solve import NeedsRoutesError, check_options, solve
 
 Rung: TypeAlias = tuple[str, int | None]
 
@@ -78,7 +78,7 @@ def study_routes(
         raise InputError(f'a set of routes is named "{twice[0]}", like a method; rename it')
     generating = {name: options.pop(name) for name in _GENERATOR_OPTIONS if name in options}
     generating |= {name: options[name] for name in _SHARED_OPTIONS if name in options}
-    reference = solve(graph, demand, **options)
+    reference = _reference(graph, demand, options)
     if isinstance(generating.get("weight"), str) and generating["weight"] == "congested":
         generating["weight"] = reference
     generate = partial(enumerate_routes, graph, demand, **generating)
@@ -101,6 +101,16 @@ def study_routes(
         [sets.reset_index(drop=True), pd.concat(missing, ignore_index=True)], axis=1
     )
     return Study(table, lacking, reference, results)
+
+
+def _reference(graph: nx.Graph, demand: Modes, options: dict[str, Any]) -> Result:
+    try:
+        return solve(graph, demand, **options)
+    except NeedsRoutesError as error:
+        raise InputError(
+            f"a study must solve over all routes, but {str(error).rpartition(';')[0]}; compare "
+            'sets with sweep(graph, modes, {"routes": [...]}) instead'
+        ) from error
 
 
 def _ladder(method: str | Iterable[str], k: int | Iterable[int]) -> Iterator[Rung]:

@@ -159,7 +159,7 @@ def _labelled(name: str, given: Any) -> tuple[list[Any], list[Any]]:
     if isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable):
         given = [given]
     values = list(given.values() if isinstance(given, Mapping) else given)
-    labels = list(given) if isinstance(given, Mapping) else [_label(name, v) for v in values]
+    labels = list(given) if isinstance(given, Mapping) else _labels(name, values)
     if not values:
         raise InputError(f"{name} has no values; give one or more")
     if twice := [label for at, label in enumerate(labels) if label in labels[:at]]:
@@ -167,6 +167,15 @@ def _labelled(name: str, given: Any) -> tuple[list[Any], list[Any]]:
             f"{name} has {twice[0]} twice; list each value once, or name the values in a dict"
         )
     return labels, values
+
+
+def _labels(name: str, values: list[Any]) -> list[Any]:
+    """Objects that read alike, such as two lambdas, are numbered."""
+    labels = [_label(name, value) for value in values]
+    return [
+        label if label is value or labels.count(label) == 1 else f"{label} {at}"
+        for at, (label, value) in enumerate(zip(labels, values, strict=True), start=1)
+    ]
 
 
 def _label(name: str, value: Any) -> Any:

@@ -23,6 +23,7 @@ def arc_weights(network: Network, weight: Weight) -> Floats:
     if isinstance(weight, str):
         given = getattr(network, weight) if weight in ARC_NUMBERS else _attribute(network, weight)
     elif isinstance(weight, Mapping | pd.Series):
+        _refuse_row_numbers(network, weight)
         values = dict(weight.items())
         arcs = network.arc_index.positions(values.keys())
         given = np.full(network.arc_count, None, dtype=object)
@@ -43,8 +44,22 @@ def arc_weights(network: Network, weight: Weight) -> Floats:
     return numbers
 
 
+def _refuse_row_numbers(network: Network, weight: object) -> None:
+    """A column of `Result.arcs` is indexed from 0, and arc ids most often run from 1."""
+    if not isinstance(weight, pd.Series) or weight.index.name is not None:
+        return
+    rows = list(range(network.arc_count))
+    if weight.index.tolist() == rows != network.arc_ids.tolist():
+        raise InputError(
+            "weight is indexed by row number; index it by arc id, as in "
+            'result.arcs.set_index("arc_id")["travel_time"]'
+        )
+
+
 def _attribute(network: Network, name: str) -> Objects:
     known = dict.fromkeys(key for data in network.arc_attributes for key in data)
+    if name not in known and name in ("congested", "travel_time"):
+        raise InputError(f'no arc has the weight "{name}"; for congested times, give a result')
     if name not in known:
         raise InputError(f'no arc has the weight "{name}"; {suggestion(name, map(str, known))}')
     return objects([data.get(name) for data in network.arc_attributes])

@@ -22,6 +22,10 @@ from tepnet.solvers.run import Callback, Run
 METHODS = ("auto", "gradient-projection", "newton")
 
 
+class NeedsRoutesError(InputError):
+    """The model has no equilibrium over all routes. The message is its reason, `;`, a remedy."""
+
+
 def solve(
     graph: nx.Graph,
     demand: Modes,
@@ -122,7 +126,7 @@ def refuse_unsearchable(problem: Problem) -> None:
         ),
     ]
     if reasons:
-        raise InputError(
+        raise NeedsRoutesError(
             f"this model needs an explicit route set, since {reasons[0]}; give routes=, from "
             "enumerate_routes or read_routes"
         )

@@ -144,3 +144,9 @@ def test_the_figure_counts_routes_in_whole_numbers(two_roads):
     ax = tn.plot_study(two_roads)
     assert all(tick.is_integer() for tick in ax.get_xticks())
     plt.close(ax.figure)
+
+
+def test_a_model_of_listed_routes_is_sent_to_a_sweep():
+    mode = tn.gabriel_bernstein_mode("car", {(0, 3): 1}, time_to_money=2)
+    with pytest.raises(tn.InputError, match="only on listed routes; compare sets with sweep"):
+        tn.study_routes(grid(2), mode)

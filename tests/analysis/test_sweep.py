@@ -255,3 +255,10 @@ def test_an_unreachable_scheduler_is_named_and_nothing_is_written(graph, tmp_pat
     ):
         tn.sweep(graph, CAR, GRID, scheduler=address, out=tmp_path / "sweep")
     assert not (tmp_path / "sweep").exists()
+
+
+def test_values_that_read_alike_are_numbered(graph):
+    sets = [tn.read_routes([[arc]], graph) for arc in ("free", "tolled")]
+    table = tn.sweep(graph, CAR, {"routes": sets}, processes=1)
+    assert [label[-1] for label in table["routes"]] == ["1", "2"]
+    assert table["revenue"].tolist() == [0, 100]

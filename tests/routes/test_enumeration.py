@@ -257,3 +257,14 @@ def test_all_warns_that_it_ignores_k():
 def test_bad_options_are_named(options, message):
     with pytest.raises(tn.InputError, match=message):
         tn.enumerate_routes(network(("a", 1, 2, 1)), {(1, 2): 1}, **options)
+
+
+def test_congested_times_given_in_the_wrong_way_are_refused_with_the_right_one():
+    graph, trips = network((1, "a", "b", 1), (2, "a", "b", 2)), {("a", "b"): 1}
+    arcs = tn.solve(graph, trips).arcs
+    with pytest.raises(tn.InputError, match="indexed by row number; index it by arc id"):
+        tn.enumerate_routes(graph, trips, k=1, weight=arcs["travel_time"])
+    with pytest.raises(tn.InputError, match="for congested times, give a result"):
+        tn.enumerate_routes(graph, trips, k=1, weight="congested")
+    best = tn.enumerate_routes(graph, trips, k=1, weight=arcs.set_index("arc_id")["travel_time"])
+    assert best.to_frame()["arcs"].tolist() == [(1,)]
