@@ -28,6 +28,11 @@ def network_of(graph: nx.Graph) -> Network:
         for name, bad, remedy in number_faults(network)
         if len(arcs := np.flatnonzero(bad).tolist())
     ]
+    if np.isnan(network.free_flow_time).all():
+        faults.append(
+            "To derive times and capacities from lengths, speeds or OSM tags, pass the graph "
+            "through read_network first"
+        )
     if faults:
         raise InputError("\n".join(faults))
     return network

@@ -1,13 +1,16 @@
 """A road network as arrays: the form in which every solver sees the user's graph."""
 
+import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from tepnet.errors import InputWarning
 from tepnet.model.arrays import Bools, Floats, Ints, Objects, objects, offsets_of
 from tepnet.model.labels import LabelIndex, label_column
 
@@ -116,6 +119,14 @@ class Network:
     def open_to(self, mode: str) -> Bools:
         """Mark the arcs that a mode may use."""
         name = mode.strip().casefold()
+        listed = set().union(*(modes for modes in set(self.allowed_modes) if modes))
+        if name not in listed and (alike := get_close_matches(name, sorted(listed), 1, 0.8)):
+            warnings.warn(
+                f'no arc lists the mode "{mode}" in its modes, but some list "{alike[0]}", and are '
+                "closed to it; if the two are one mode, give them one name",
+                InputWarning,
+                stacklevel=2,
+            )
         return np.array([modes is None or name in modes for modes in self.allowed_modes], bool)
 
     @cached_property

@@ -20,7 +20,8 @@ ARC = np.dtype(
     ]
 )
 
-_GUARDED_STEPS = 60
+OVERSHOOT = 0.1  # how steeply the objective may rise at the end of a step, against its first fall
+_GUARDED_STEPS = 100
 
 
 class Market(NamedTuple):
@@ -115,7 +116,10 @@ def _balance(market: Market, terms: Terms, shift: Record, negligible: float) -> 
         change, slope = _move(market, shift, amount)
         value, slope = _imbalance(terms, shift, change, slope)
         overshot = (value > 0) != (first > 0)
-        if abs(value) <= 0.5 * abs(first) or (attempt == 0 and not overshot):
+        if attempt == 0 and (not overshot or abs(value) <= OVERSHOOT * abs(first)):
+            break
+        # Here the curve is too sharp to trust: only stopping short surely lowers the objective.
+        if value == 0 or (not overshot and abs(value) <= 0.5 * abs(first)):
             break
         near, far = (near, amount) if overshot else (amount, far)
         newton = amount - value / slope

@@ -32,7 +32,7 @@ def equilibrate(market: Market, terms: Terms, target: float, run: Run) -> None:
         market.members,
         *np.empty((3, len(market.arcs))),
     )
-    before, sweeps = np.inf, _SWEEPS
+    before, sweeps, strictness = np.inf, _SWEEPS, 1.0
     for cycle in range(_CYCLES):
         excess = balance(market, terms, 0.5 * target / max(count, 1) if cycle else 0.0)
         if cycle == 0:
@@ -42,11 +42,12 @@ def equilibrate(market: Market, terms: Terms, target: float, run: Run) -> None:
             return
         if excess > 0.5 * before:
             # Flow is sliding down an almost level valley. With momentum, four times the sweeps
-            # carry it sixteen times as far.
-            sweeps = min(4 * sweeps, _MOST_SWEEPS)
+            # carry it sixteen times as far. The model sees little excess meanwhile, so ask more.
+            sweeps, strictness = min(4 * sweeps, _MOST_SWEEPS), 8 * strictness
         before = excess
         model = space._replace(movers=space.movers[: joint.choose_movers(market, terms, space)])
         visits = int((model.movers["end"] - model.movers["start"]).sum()) + len(market.arcs)
         affordable = max(_VISITS // visits, 5)
-        joint.minimize(model, min(sweeps, affordable), max(0.5 * target, 0.03 * excess))
+        goal = max(0.5 * target, 0.03 * excess) / strictness
+        joint.minimize(model, min(sweeps, affordable), goal)
         joint.take_step(market, terms, model)

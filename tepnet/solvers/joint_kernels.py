@@ -14,7 +14,7 @@ import numpy as np
 from tepnet.compiled import inner, kernel
 from tepnet.model.arrays import Floats, Ints, Record, Records
 from tepnet.model.terms_kernels import Terms, time_for_demand
-from tepnet.solvers.balance_kernels import Market, set_flow, time_change
+from tepnet.solvers.balance_kernels import OVERSHOOT, Market, set_flow, time_change
 
 # A shift in the model, in which amounts count from where the step begins.
 MOVER = np.dtype(
@@ -36,7 +36,6 @@ MOVER = np.dtype(
 )
 
 _SHORTENINGS = 30
-_OVERSHOOT = 0.25  # how steeply the objective may rise at the end of a step, against its first fall
 
 
 class Model(NamedTuple):
@@ -179,7 +178,7 @@ def take_step(market: Market, terms: Terms, model: Model) -> None:
             if changes[arc] != 0:
                 set_flow(arcs[arc], flows[arc] + share * changes[arc])
                 rate += changes[arc] * (arcs[arc]["time"] - times[arc])
-        if rate <= -_OVERSHOOT * first_rate or attempt == _SHORTENINGS - 1:
+        if rate <= -OVERSHOOT * first_rate or attempt == _SHORTENINGS - 1:
             break
         share *= max(0.5, first_rate / (first_rate - rate))
     for mover in model.movers:

@@ -52,8 +52,10 @@ class Pace:
     def advance(self) -> None:
         """Set the thresholds for the next round."""
         expected_excess = min(self._rate, 1.0) * self._excess
-        self.negligible = expected_excess / self._pair_count if self._stale_rounds < 3 else 0.0
-        self.tolerance = min(0.5 * self.gap, 0.01)
+        self.negligible = min(2 * expected_excess, self._excess) / self._pair_count
+        if self._stale_rounds >= 3:
+            self.negligible = 0.0
+        self.tolerance = min(30 * self.gap, 0.01)
         if self._rate > _SLOW:
             self._set_light(0.5 * self._light_share)
 

@@ -13,8 +13,8 @@ import tepnet as tn
 from tests.random_problems import random_problem
 from tests.validator import all_routes, check_conservation, check_result
 
-# In these, shared room once starved a falling demand, or single and joint steps undid each other.
-HARD_SEEDS = [199, 229, 1147, 2252]
+# These have a demand that must fall to nothing, steps that could undo each other, or a level valley.
+HARD_SEEDS = [199, 229, 1147, 2252, 4040, 6157]
 
 
 @pytest.mark.parametrize("seed", [*range(150), *HARD_SEEDS])

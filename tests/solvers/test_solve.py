@@ -216,3 +216,22 @@ def test_solves_can_run_side_by_side():
     with ThreadPoolExecutor(3) as pool:
         objectives = set(pool.map(lambda _: tn.solve(*grid()).objective, range(6)))
     assert len(objectives) == 1
+
+
+def test_a_mode_name_that_nearly_matches_an_arcs_is_reported():
+    with pytest.warns(tn.InputWarning, match='"car".*"cars"'):
+        assert tn.solve(two_roads(modes="cars"), TRIPS).arcs.flow.tolist() == [0, 300]
+
+
+def test_a_graph_with_no_times_is_pointed_to_the_reader():
+    with pytest.raises(tn.InputError, match="read_network"):
+        tn.solve(nx.DiGraph([("A", "B", {"length": 90, "highway": "primary"})]), TRIPS)
+
+
+def test_demand_that_the_first_few_vehicles_choke_off_is_found():
+    graph = nx.DiGraph()
+    graph.add_edge("A", "B", free_flow_time=9.9, capacity=1, alpha=1, beta=0.1)
+    graph.add_edge("A", "C", free_flow_time=5, alpha=0)
+    mode = tn.Mode("car", {("A", "B"): 50, ("A", "C"): 50}, response=tn.LinearDemand(0.1))
+    flows = tn.solve(graph, mode, gap=1e-12).arcs.flow
+    assert flows.tolist() == pytest.approx([(1 / 99) ** 10, 25], rel=1e-6, abs=0)
