@@ -13,7 +13,7 @@ import tepnet as tn
 from tests.random_problems import random_problem
 from tests.validator import all_routes, check_conservation, check_result
 
-# These have a demand that must fall to nothing, steps that could undo each other, or a level valley.
+# These have a demand that must vanish, steps that could undo each other, or a level valley.
 HARD_SEEDS = [199, 229, 1147, 2252, 4040, 6157]
 
 
