@@ -5,11 +5,13 @@ parallel loops, that leaves no global thread state, survives a fork, compiles qu
 Ctrl-C through between tasks.
 """
 
+import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from time import perf_counter
 from typing import Any, Self, TypeVar, cast
 
 import numba
@@ -23,6 +25,7 @@ Item = TypeVar("Item")
 Output = TypeVar("Output")
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_WORTH_SHARING = 0.004  # seconds; waking threads for less work can cost more than it saves
 _SOURCES: dict[str, set[str]] = {}
 
 
@@ -86,6 +89,7 @@ class Workers:
             raise InputError(f"threads is {threads!r}; give a whole number, 1 or more")
         self.threads = int(threads)
         self._pool = ThreadPoolExecutor(max(self.threads - 1, 1), "tepnet")
+        self._seconds_an_item: dict[object, float] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -94,7 +98,10 @@ class Workers:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
     def map(self, task: Callable[[Item], Output], items: Sequence[Item]) -> list[Output]:
-        """Run `task` on every item, and return the outputs in the order of the items."""
+        """Run `task` on every item, and return the outputs in the order of the items.
+
+        A task that was brief the last time runs on the calling thread alone.
+        """
         outputs: dict[int, Output] = {}
         waiting = list(enumerate(items))[::-1]
 
@@ -109,9 +116,15 @@ class Workers:
             finally:
                 waiting.clear()  # after an error or Ctrl-C, the other threads stop too
 
-        helpers = [self._pool.submit(work) for _ in range(min(self.threads, len(items)) - 1)]
+        kind = getattr(task, "__code__", None)
+        brief = self._seconds_an_item.get(kind, math.inf) * len(items) < _WORTH_SHARING
+        team = 1 if brief else min(self.threads, len(items))
+        started = perf_counter()
+        helpers = [self._pool.submit(work) for _ in range(team - 1)]
         work()
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+        if kind is not None and items:
+            self._seconds_an_item[kind] = (perf_counter() - started) * team / len(items)
         return [outputs[position] for position in range(len(items))]

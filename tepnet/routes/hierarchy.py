@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepnet.model.arrays import Bools, Floats, Ints, offsets_of
+from tepnet.model.arrays import Floats, Ints, offsets_of
 from tepnet.model.network import Network
 from tepnet.routes import hierarchy_kernels as kernels
 from tepnet.routes.hierarchy_kernels import Edges, Sweep
@@ -74,23 +74,14 @@ class Hierarchy:
             np.minimum.at(both.ravel(), self._slots, middle)
             kernels.customize(self._edges, *both)
             middle = np.append(both[0], both[1, ::-1])
-        return Sweep(self._sources, self._targets, self._around(weights, middle))
-
-    def spread(self, sweep: Sweep, table: Floats, reached: Bools) -> None:
-        """Lower each entry of `table` (nodes × lanes) to the least of any entry plus the distance.
-
-        `reached` marks the rows that hold a finite entry.
-        """
-        while True:
-            before = table if self._edges is not None else table.copy()
-            kernels.relax(sweep, table, reached)
-            if before is table or np.array_equal(before, table):
-                return
+        once = self._edges is not None
+        return Sweep(self._sources, self._targets, self._around(weights, middle), once)
 
 
 def backwards(sweep: Sweep) -> Sweep:
     """The sweep that gives distances to the marked nodes, instead of from them."""
-    return Sweep(sweep.target[::-1].copy(), sweep.source[::-1].copy(), sweep.weight[::-1].copy())
+    target, source, weight = (links[::-1].copy() for links in sweep[:3])
+    return Sweep(source, target, weight, sweep.once)
 
 
 def _search_graph(tail: Ints, head: Ints, node_count: int) -> SearchGraph:

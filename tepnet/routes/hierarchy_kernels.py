@@ -16,11 +16,12 @@ class Edges(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """Links such that relaxing each once, in order, gives every least distance."""
+    """Links to relax in order. With shortcuts among them, `once` gives every least distance."""
 
     source: Ints
     target: Ints
     weight: Floats
+    once: bool
 
 
 @kernel
@@ -86,12 +87,30 @@ def customize(edges: Edges, up: Floats, down: Floats) -> None:
 
 
 @kernel
-def relax(sweep: Sweep, table: Floats, reached: Bools) -> None:
-    """Relax each link in every column of `table`; the inner loop runs in vector registers."""
-    for link in range(len(sweep.weight)):
-        source, target, weight = sweep.source[link], sweep.target[link], sweep.weight[link]
-        if reached[source] and weight < np.inf:
+def spread(sweep: Sweep, table: Floats, reached: Bools) -> None:
+    """Lower each entry of `table` (nodes × lanes) to the least of any entry plus the distance.
+
+    `reached` marks the rows that hold a finite entry. The inner loops run in vector registers.
+    """
+    lanes, lowered = np.uint64(table.shape[1]), True
+    while lowered:
+        lowered = False
+        for link in range(len(sweep.weight)):
+            source, target, weight = sweep.source[link], sweep.target[link], sweep.weight[link]
+            if not (reached[source] and weight < np.inf):
+                continue
             reached[target] = True
-            for lane in range(np.uint64(table.shape[1])):
+            if not sweep.once:
+                for lane in range(lanes):
+                    lowered |= table[source, lane] + weight < table[target, lane]
+            for lane in range(lanes):
                 offered, held = table[source, lane] + weight, table[target, lane]
                 table[target, lane] = offered if offered < held else held
+
+
+@inner
+def clear(table: Floats, reached: Bools) -> None:
+    for node in range(len(reached)):
+        reached[node] = False
+        for lane in range(np.uint64(table.shape[1])):
+            table[node, lane] = np.inf

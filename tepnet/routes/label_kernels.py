@@ -16,13 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tepnet.compiled import inner, kernel
-from tepnet.model.arrays import Bools, Floats, Ints, Records
+from tepnet.model.arrays import Floats, Ints, Records
 from tepnet.model.terms import TollShape
 from tepnet.model.terms_kernels import Terms, toll_time
 from tepnet.routes.heap_kernels import pop, push
 from tepnet.routes.hierarchy import SearchGraph
+from tepnet.routes.hierarchy_kernels import Sweep, clear, spread
 from tepnet.routes.pool_kernels import Pool, add_route, find_route, step_after
-from tepnet.routes.pricing_kernels import ROUNDING, Lanes, Weights, worth_adding
+from tepnet.routes.pricing_kernels import ROUNDING, Lanes, Trace, Weights, worth_adding
 
 DONE, POOL_FULL, LABELS_FULL = 0, 1, 2
 
@@ -42,16 +43,19 @@ class Labels(NamedTuple):
 
 
 @kernel
-def mark_targets(
-    terms: Terms, lanes: Lanes, distances: Floats, margins: Floats, reached: Bools
+def find_margins(
+    terms: Terms, lanes: Lanes, backward: Sweep, trace: Trace, margins: Floats
 ) -> None:
-    """Give each destination whose route might yet be beaten minus the weight that would beat it."""
+    """Give each node minus the greatest weight at which a label there could still beat a route."""
+    distances, reached = trace.distances, trace.reached
+    clear(margins, reached)
     for lane in range(len(lanes.origin)):
         for pair in range(lanes.start[lane], lanes.start[lane + 1]):
             node = lanes.destination[pair]
             to_beat = lanes.least[pair] * ROUNDING - terms.pairs[pair]["least_toll_time"]
             if distances[node, lane] < to_beat:
                 margins[node, lane], reached[node] = -to_beat, True
+    spread(backward, margins, reached)
 
 
 @kernel

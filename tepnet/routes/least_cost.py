@@ -37,8 +37,9 @@ class _SearchSpace(threading.local):
     """Each thread's working space for the search."""
 
     def __init__(self, node_count: int) -> None:
-        self.distances, self.margins = np.empty((2, node_count, LANES))
-        self.trace = Trace(*np.empty((3, node_count), dtype=np.uint32))
+        distances, self.margins = np.empty((2, node_count, LANES))
+        reached = np.empty(node_count, dtype=bool)
+        self.trace = Trace(distances, reached, *np.empty((3, node_count), dtype=np.uint32))
         self.labels = _label_space(8 * node_count, node_count)
 
 
@@ -100,13 +101,8 @@ class Search:
         self, block: Block, weights: Weights, sweep: Sweep, negligible: float
     ) -> None:
         lanes, space, graph = self._lanes[block], self._space, self._hierarchy.graph
-        reached = np.zeros(len(space.distances), dtype=bool)
-        space.distances.fill(np.inf)
-        space.distances[lanes.origin, np.arange(len(lanes.origin))] = 0
-        reached[lanes.origin] = True
-        self._hierarchy.spread(sweep, space.distances, reached)
         while not add_tree_routes(
-            graph, weights, block.terms, lanes, space.distances, block.pool, space.trace, negligible
+            graph, weights, block.terms, lanes, sweep, block.pool, space.trace, negligible
         ):
             block.pool = pools.with_more_steps(block.pool)
 
@@ -115,10 +111,7 @@ class Search:
     ) -> None:
         lanes, space, graph = self._lanes[block], self._space, self._hierarchy.graph
         shape = self._blocks.shapes[block.mode]
-        reached = np.zeros(len(space.margins), dtype=bool)
-        space.margins.fill(np.inf)
-        labels.mark_targets(block.terms, lanes, space.distances, space.margins, reached)
-        self._hierarchy.spread(sweep, space.margins, reached)
+        labels.find_margins(block.terms, lanes, sweep, space.trace, space.margins)
         while True:
             outcome = labels.add_label_routes(
                 graph,
@@ -137,7 +130,7 @@ class Search:
                 block.pool = pools.with_more_steps(block.pool)
             elif len(space.labels.labels) < _MOST_LABELS:
                 size = min(4 * len(space.labels.labels), _MOST_LABELS)
-                space.labels = _label_space(size, len(reached))
+                space.labels = _label_space(size, len(space.margins))
             else:
                 raise InputError(
                     f'mode "{self._blocks.problem.modes[block.mode].name}": more than '

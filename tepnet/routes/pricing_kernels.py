@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tepnet.compiled import inner, kernel
-from tepnet.model.arrays import Floats, Ints
+from tepnet.model.arrays import Bools, Floats, Ints
 from tepnet.model.terms_kernels import Terms, toll_time
 from tepnet.routes.hierarchy import SearchGraph
+from tepnet.routes.hierarchy_kernels import Sweep, clear, spread
 from tepnet.routes.pool_kernels import STEPS, Pool, add_route, find_route, step_after, sum_along
 
 # Sums of the same weights in another order differ by about this much; such a gain is no gain.
@@ -37,6 +38,8 @@ class Weights(NamedTuple):
 class Trace(NamedTuple):
     """Working space, per node."""
 
+    distances: Floats  # one a lane
+    reached: Bools
     step: Ints  # the step that ends the least route to the node, or 0 if not yet known
     visit: Ints
     trail: Ints
@@ -65,7 +68,7 @@ def add_tree_routes(
     weights: Weights,
     terms: Terms,
     lanes: Lanes,
-    distances: Floats,
+    sweep: Sweep,
     pool: Pool,
     trace: Trace,
     negligible: float,
@@ -75,6 +78,11 @@ def add_tree_routes(
     With additive tolls that is the least-cost route. Otherwise it is only a first route, whose
     time bounds the exact search.
     """
+    distances = trace.distances
+    clear(distances, trace.reached)
+    for lane in range(len(lanes.origin)):
+        distances[lanes.origin[lane], lane], trace.reached[lanes.origin[lane]] = 0.0, True
+    spread(sweep, distances, trace.reached)
     for lane in range(len(lanes.origin)):
         cleared = False
         for pair in range(lanes.start[lane], lanes.start[lane + 1]):
@@ -90,7 +98,7 @@ def add_tree_routes(
                 for node in range(len(trace.step)):
                     trace.step[node] = trace.visit[node] = 0
                 cleared = True
-            last = _trace(graph, weights.weight, lanes, lane, pair, distances, pool, trace)
+            last = _trace(graph, weights.weight, lanes, lane, pair, pool, trace)
             if last == 0:
                 return False
             if not weights.additive:
@@ -121,7 +129,6 @@ def _trace(
     lanes: Lanes,
     lane: int,
     pair: int,
-    distances: Floats,
     pool: Pool,
     trace: Trace,
 ) -> int:
@@ -130,7 +137,7 @@ def _trace(
     The walk goes back along arcs with no slack. A cycle of zero weight can lead it into a dead
     end, so it is a depth-first search.
     """
-    node, depth = lanes.destination[pair], 0
+    node, depth, distances = lanes.destination[pair], 0, trace.distances
     while node != lanes.origin[lane] and trace.step[node] == 0:
         trace.visit[node] = pair + 1
         best_arc, best = -1, distances[node, lane] * (1 + _TIGHT) + 5e-324

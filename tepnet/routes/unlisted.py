@@ -10,7 +10,7 @@ from tepnet.model.arrays import Floats
 from tepnet.model.assignment import Routes
 from tepnet.model.problem import Problem
 from tepnet.routes.hierarchy import Hierarchy, backwards
-from tepnet.routes.hierarchy_kernels import Sweep
+from tepnet.routes.hierarchy_kernels import Sweep, spread
 
 # Past this many partial routes of one pair, the search settles for its lower bound. That can only
 # overstate the gap.
@@ -62,7 +62,7 @@ def _best_unlisted(
     destination = int(hierarchy.ends[problem.pairs.destination[pair]])
     to_go = np.full((hierarchy.node_count, 1), np.inf)
     to_go[destination] = 0
-    hierarchy.spread(sweep, to_go, np.isfinite(to_go[:, 0]))
+    spread(sweep, to_go, np.isfinite(to_go[:, 0]))
     tariff, money_to_time = (
         setting.curves[setting.index[pair]] for setting in (problem.tariff, problem.money_to_time)
     )

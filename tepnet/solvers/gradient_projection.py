@@ -67,6 +67,7 @@ class _Solver:
         self.search = Search(self.blocks, Hierarchy(problem.network)) if listed is None else None
         self.choices = Choices(self.blocks, dropping=listed is None)
         self.arcs = arc_states(problem.network)
+        set_flows(self.arcs, np.zeros(len(self.arcs)))
         self.mode_flows = np.zeros((len(problem.modes), problem.network.arc_count))
         self._steps = StepSpace()
 
@@ -78,7 +79,7 @@ class _Solver:
             routes, flows = carried_over(start, self.problem, routes)
         if routes is not None:
             self.blocks.fill(routes, flows, self.workers)
-        self._load(lambda block: None)
+            self._load(lambda block: None)
         if routes is None or not sums(routes.pair, flows, len(self.problem.pairs)).all():
             price = self._pricer()
 
