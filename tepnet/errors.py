@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 from itertools import islice
+from typing import SupportsInt
 
 
 class InputError(ValueError):
@@ -30,3 +31,8 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     if close:
         return f'did you mean "{close[0]}"?'
     return "use one of " + some((f'"{name}"' for name in names), len(names), most=20)
+
+
+def counted(count: SupportsInt, noun: str) -> str:
+    """Word a count: "1 arc", "2,000 arcs"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

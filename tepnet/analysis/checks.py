@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from tepnet.analysis.checks_network import Finding, network_findings
-from tepnet.errors import InputError, InputWarning, some
+from tepnet.errors import InputError, InputWarning, counted, some
 from tepnet.io.demand import read_demand
 from tepnet.io.network import read_network
 from tepnet.io.nodes import unmarked_centroids
-from tepnet.io.report import counted, gathering
+from tepnet.io.report import gathering
 from tepnet.model.arrays import Bools, sums
 from tepnet.model.graph import network_of, unchecked_network
 from tepnet.model.mode import Mode, as_modes

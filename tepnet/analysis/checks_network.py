@@ -8,9 +8,9 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from tepnet.errors import InputError, some
+from tepnet.errors import InputError, counted, some
 from tepnet.io import ground
-from tepnet.io.report import counted, option
+from tepnet.io.report import option
 from tepnet.io.units import LENGTH_WORDS, METRES, measured_unit
 from tepnet.model.arrays import Bools, Floats, Ints, Objects
 from tepnet.model.geometry import arc_lines

@@ -25,11 +25,11 @@ from tepnet.analysis.sweep_cases import (
 )
 from tepnet.analysis.sweep_journal import Journal
 from tepnet.compiled import Workers
-from tepnet.errors import ConvergenceWarning, InputError, suggestion
+from tepnet.errors import ConvergenceWarning, InputError, counted, suggestion
 from tepnet.io.csv_text import write_csv
 from tepnet.io.files import PathLike, check_folder, whole_folder
 from tepnet.io.limits import require
-from tepnet.io.report import counted, warn
+from tepnet.io.report import warn
 from tepnet.io.routes import read_routes
 from tepnet.model.graph import network_of
 from tepnet.model.mode import Modes, as_modes

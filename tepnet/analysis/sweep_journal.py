@@ -20,8 +20,8 @@ import pandas as pd
 
 from tepnet import __version__
 from tepnet.analysis.sweep_cases import Case, Inputs, Outcome
-from tepnet.errors import InputError
-from tepnet.io.report import counted, warn
+from tepnet.errors import InputError, counted
+from tepnet.io.report import warn
 from tepnet.model.mode import Unset
 
 _NAME = ".tepnet-sweep.jsonl"

@@ -63,7 +63,7 @@ def command(
     --weight congested, the equilibrium over all routes is found first.
     """
     with status(f"Reading {source.name}"):
-        from tepnet.io.report import counted
+        from tepnet.errors import counted
         from tepnet.io.routes import check_name, write_routes
         from tepnet.routes.enumeration import check_method, enumerate_routes
 

@@ -36,9 +36,9 @@ def command(
 ) -> None:
     """Find the equilibrium, and write its tables, map and GeoPackage."""
     with status(f"Reading {source.name}"):
+        from tepnet.errors import counted
         from tepnet.io import results
         from tepnet.io.files import check_folder, whole_folder
-        from tepnet.io.report import counted
 
         started = perf_counter()
         earlier = None if start is None else _read_start(start)

@@ -52,8 +52,8 @@ def command(
     """
     with status(f"Reading {source.name}"):
         from tepnet.analysis.study import study_routes
+        from tepnet.errors import counted
         from tepnet.io.files import check_folder, whole_folder
-        from tepnet.io.report import counted
 
         scenario = source.load()
     names = ["study.csv", "missing_routes.csv", "study.png", *["flow_errors.png"] * (not no_map)]

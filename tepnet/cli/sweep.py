@@ -46,7 +46,7 @@ def command(
     """
     with status(f"Reading {source.name}"):
         from tepnet.analysis.sweep import TABLE, sweep
-        from tepnet.io.report import counted
+        from tepnet.errors import counted
 
         grid = _grid(vary)
         scenario = source.load()

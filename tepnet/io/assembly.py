@@ -7,13 +7,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from tepnet.errors import InputError, some
+from tepnet.errors import InputError, counted, some
 from tepnet.io import cells, directions, uses
 from tepnet.io.columns import ARC_NAMES, mention_unread, missing_column, recognize
 from tepnet.io.headers import key
 from tepnet.io.nodes import Nodes, add_zones, read_nodes, records, user_columns
 from tepnet.io.quantities import Quantities
-from tepnet.io.report import counted, option, refuse, warn
+from tepnet.io.report import option, refuse, warn
 from tepnet.io.source import Options, Source
 from tepnet.io.table import UNNAMED, Table
 from tepnet.io.units import header_unit

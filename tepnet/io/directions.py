@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tepnet.errors import counted
 from tepnet.io import cells
 from tepnet.io.columns import ARC_NAMES
 from tepnet.io.headers import key
-from tepnet.io.report import counted, option, warn
+from tepnet.io.report import option, warn
 from tepnet.io.source import Options, Source
 from tepnet.io.table import Table
 from tepnet.model.arrays import Bools, Floats, Ints, Objects

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tepnet.errors import InputError
+from tepnet.errors import InputError, counted
 from tepnet.io.columns import ARC_NAMES, NODE_NAMES, every_name
-from tepnet.io.report import counted, option, warn
+from tepnet.io.report import option, warn
 from tepnet.io.source import Options, Source
 from tepnet.io.table import Table, read_table
 from tepnet.io.units import unit_named

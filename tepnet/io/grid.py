@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from tepnet.errors import InputError, some
+from tepnet.errors import InputError, counted, some
 from tepnet.io import cells
 from tepnet.io.headers import is_total, is_unit, key, with_unit
 from tepnet.io.limits import MAX_CELLS, MAX_FILE_BYTES, check_cells
-from tepnet.io.report import counted, warn
+from tepnet.io.report import warn
 from tepnet.model.arrays import Ints, Objects, objects
 
 Row = Sequence[Any]

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from tepnet.errors import InputError
+from tepnet.errors import InputError, counted
 from tepnet.io import ground
 from tepnet.io.nodes import Nodes
-from tepnet.io.report import counted, warn
+from tepnet.io.report import warn
 from tepnet.io.source import Source
 from tepnet.model.arrays import Objects, objects
 

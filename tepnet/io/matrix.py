@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tepnet.errors import InputError, some
+from tepnet.errors import InputError, counted, some
 from tepnet.io import cells
 from tepnet.io.columns import DEMAND_NAMES
 from tepnet.io.headers import is_total, key
 from tepnet.io.limits import MAX_COLUMNS
-from tepnet.io.report import counted, refuse, warn
+from tepnet.io.report import refuse, warn
 from tepnet.io.table import UNNAMED, Table, same_zones
 from tepnet.model.arrays import Floats, Ints, Objects, objects
 from tepnet.model.labels import label_column

@@ -8,10 +8,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from tepnet.errors import InputError, some
+from tepnet.errors import InputError, counted, some
 from tepnet.io import cells
 from tepnet.io.columns import NODE_NAMES, missing_column, recognize
-from tepnet.io.report import counted, option, warn
+from tepnet.io.report import option, warn
 from tepnet.io.table import UNNAMED, Table
 from tepnet.model.arrays import Bools, Floats, Objects
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from tepnet.errors import counted
 from tepnet.io import cells
 from tepnet.io.columns import ARC_NAMES
-from tepnet.io.report import counted, warn
+from tepnet.io.report import warn
 from tepnet.io.road_classes import BUILT_IN
 from tepnet.io.source import Source
 from tepnet.io.table import Table

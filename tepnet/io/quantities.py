@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tepnet.errors import some
+from tepnet.errors import counted, some
 from tepnet.io import cells, road_classes
 from tepnet.io.columns import missing_column
-from tepnet.io.report import counted, option, warn
+from tepnet.io.report import option, warn
 from tepnet.io.source import Options, RoadClasses, Source
 from tepnet.io.units import (
     LENGTH_WORDS,

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import SupportsInt
 
 from tepnet.errors import InputError, InputWarning
 
@@ -43,11 +42,6 @@ def gathering() -> Iterator[list[str]]:
         yield faults
     finally:
         _gathered.reset(token)
-
-
-def counted(count: SupportsInt, noun: str) -> str:
-    """Word a count: "1 arc", "2,000 arcs"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def option(keyword: str, flag: str, value: str, name: str | None = None) -> str:

@@ -10,11 +10,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from tepnet.errors import InputError, suggestion
+from tepnet.errors import InputError, counted, suggestion
 from tepnet.io import cells
 from tepnet.io.csv_text import write_csv
 from tepnet.io.files import PathLike, whole_file
-from tepnet.io.report import counted, warn
+from tepnet.io.report import warn
 from tepnet.io.route_cells import Positions, arc_sequences, node_sequences
 from tepnet.io.sequences import id_texts, join_ids
 from tepnet.io.table import Table, quoted, read_table

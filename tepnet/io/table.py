@@ -11,13 +11,13 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from tepnet.errors import InputError, some
+from tepnet.errors import InputError, counted, some
 from tepnet.io import cells
 from tepnet.io.files import PathLike
 from tepnet.io.grid import Grid, split_text
 from tepnet.io.headers import key
 from tepnet.io.limits import MAX_COLUMNS, check_cells, checked_file, first_bytes, reading, require
-from tepnet.io.report import counted, warn
+from tepnet.io.report import warn
 from tepnet.io.text import read_text
 from tepnet.model.arrays import Bools, Floats, Ints, Objects, objects
 from tepnet.model.labels import label_column

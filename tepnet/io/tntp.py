@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from tepnet.errors import InputError
+from tepnet.errors import InputError, counted
 from tepnet.io import cells
 from tepnet.io.columns import NAMES, field_of
 from tepnet.io.grid import Grid
 from tepnet.io.limits import check_cells, first_bytes
-from tepnet.io.report import counted, warn
+from tepnet.io.report import warn
 from tepnet.io.table import Table, table_of_grid
 from tepnet.io.text import marked_encoding, read_text
 from tepnet.model.arrays import objects

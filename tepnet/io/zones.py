@@ -9,12 +9,12 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from tepnet.errors import InputError
+from tepnet.errors import InputError, counted
 from tepnet.io import ground
 from tepnet.io.columns import NODE_NAMES, recognize
 from tepnet.io.nodes import Connectors, coordinates
 from tepnet.io.points import read_points
-from tepnet.io.report import counted, option, warn
+from tepnet.io.report import option, warn
 from tepnet.io.source import Options
 from tepnet.io.table import Table, quoted
 from tepnet.io.units import METRES, measured_unit

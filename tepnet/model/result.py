@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tepnet.errors import InputError
+from tepnet.errors import InputError, counted
 from tepnet.model.arrays import Floats, Ints, Objects, objects
 from tepnet.model.assignment import Assignment, RouteFlows, Routes
 from tepnet.model.labels import label_column
@@ -57,9 +57,10 @@ class Result:
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
+        arcs, pairs = self._problem.network.arc_count, len(self._problem.pairs)
         return (
-            f"<Result: {state}, gap {self.gap:.2e} after {self.iterations} iterations, "
-            f"{self._problem.network.arc_count:,} arcs, {len(self._problem.pairs):,} pairs>"
+            f"<Result: {state}, gap {self.gap:.2e} after {counted(self.iterations, 'iteration')}, "
+            f"{counted(arcs, 'arc')}, {counted(pairs, 'pair')}>"
         )
 
     def __getstate__(self) -> dict[str, Any]:

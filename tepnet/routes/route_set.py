@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import pandas as pd
 
-from tepnet.errors import InputError, InputWarning
+from tepnet.errors import InputError, InputWarning, counted
 from tepnet.model.arrays import Floats, Ints, Objects, objects
 from tepnet.model.labels import LabelIndex, label_column
 from tepnet.model.network import Network
@@ -57,7 +57,7 @@ class RouteSet:
         return len(self._sequences)
 
     def __repr__(self) -> str:
-        return f"<RouteSet: {len(self):,} routes for {self._pair_count:,} pairs>"
+        return f"<RouteSet: {counted(len(self), 'route')} for {counted(self._pair_count, 'pair')}>"
 
     @property
     def arc_ids(self) -> pd.Index:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from tepnet.errors import InputError, suggestion
+from tepnet.errors import InputError, counted, suggestion
 from tepnet.model.arrays import Floats, sums
 from tepnet.model.functions import Function
 from tepnet.model.graph import network_of
@@ -39,7 +39,8 @@ class Formulation:
     _model: RouteModel
 
     def __repr__(self) -> str:
-        counts = f"{len(self._model.routes):,} routes and {len(self._model.problem.pairs):,} pairs"
+        routes, pairs = len(self._model.routes), len(self._model.problem.pairs)
+        counts = f"{counted(routes, 'route')} and {counted(pairs, 'pair')}"
         return f"<Formulation: {self.form}, {counts}>"
 
     @property
