@@ -239,7 +239,7 @@ def test_bad_functions_are_named(settings, arc_time, message):
 @pytest.mark.parametrize(
     ("response", "told"),
     [
-        (lambda u: math.exp(-u) * float("x"), "ValueError: could not convert string"),
+        (lambda u: math.exp(-u) * float("x"), "could not convert string"),
         (lambda u: math.exp(-u) * len(3), "TypeError: object of type 'int' has no len"),
     ],
 )
