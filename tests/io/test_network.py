@@ -1,3 +1,4 @@
+import gc
 import json
 import re
 import runpy
@@ -444,3 +445,9 @@ def test_one_workbook_may_hold_the_links_the_nodes_and_the_trips(tmp_path):
             pd.DataFrame(columns).to_excel(book, sheet_name=title, index=False)
     assert dict(tn.read_network(file, layer="Links", nodes=file).nodes(data="x")) == {1: 0, 2: 4}
     assert tn.read_demand(file).to_numpy().tolist() == [[1, 2, 5]]
+
+
+def test_the_garbage_collector_runs_again_after_a_failed_read(tmp_path):
+    with pytest.raises(tn.InputError):
+        tn.read_network(tmp_path / "absent.csv")
+    assert gc.isenabled()
