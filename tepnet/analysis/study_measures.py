@@ -1,6 +1,5 @@
 """Comparing the equilibrium on a route set with the equilibrium over all routes."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from tepnet.analysis.counts import geh
 from tepnet.compiled import Workers
-from tepnet.model.arrays import Floats, Ints, objects
+from tepnet.model.arrays import Floats, Ints
 from tepnet.model.assignment import Routes
 from tepnet.model.problem import Problem
 from tepnet.model.result import Result, pair_table
@@ -62,10 +61,8 @@ def missing_routes(result: Result, reference: Result, threads: int | None) -> pd
     lacking = ~np.isin(_keys(problem, best), _keys(problem, result._route_flows.routes))
     rows = np.flatnonzero(lacking & (saving > 1e-9 * times) & (demand > 0))
     rows = rows[np.argsort(-(saving * demand)[rows], kind="stable")[:_MOST_MISSING]]
-    offsets, arcs = best.tree.take(rows).sequences()
-    ids = problem.network.arc_ids[arcs].tolist()
     return pair_table(problem, rows).assign(
-        arcs=objects([tuple(ids[start:end]) for start, end in pairwise(offsets.tolist())]),
+        arcs=best.take(rows).arc_ids(problem),
         demand=demand[rows],
         saving=saving[rows],
         total_saving=(saving * demand)[rows],

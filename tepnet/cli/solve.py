@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tepnet.cli.console import status
-from tepnet.cli.solving import NOT_CONVERGED, SolveOptions
+from tepnet.cli.solving import NOT_CONVERGED, Method, SolveOptions
 from tepnet.cli.source import Source
 from tepnet.errors import InputError, InputWarning
 
@@ -22,9 +22,7 @@ def command(
     source: Source,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     options: SolveOptions,
-    method: Annotated[
-        str, typer.Option(metavar="M", help="auto, gradient-projection or newton.")
-    ] = "auto",
+    method: Method = "auto",
     start: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Start from a result that was saved with its routes."),

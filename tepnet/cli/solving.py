@@ -7,6 +7,8 @@ import typer
 
 NOT_CONVERGED = 3
 
+Method = Annotated[str, typer.Option(metavar="M", help="auto, gradient-projection or newton.")]
+
 
 @dataclass(frozen=True)
 class SolveOptions:

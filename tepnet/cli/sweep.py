@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from tepnet.cli.console import status
-from tepnet.cli.solving import NOT_CONVERGED, SolveOptions
+from tepnet.cli.solving import NOT_CONVERGED, Method, SolveOptions
 from tepnet.cli.source import Source
 from tepnet.errors import InputError
 
@@ -28,9 +28,7 @@ def command(
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for sweep.csv.")],
     options: SolveOptions,
-    method: Annotated[
-        str, typer.Option(metavar="M", help="auto, gradient-projection or newton.")
-    ] = "auto",
+    method: Method = "auto",
     processes: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes.  [default: one per core]")
     ] = None,

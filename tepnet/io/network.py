@@ -25,11 +25,6 @@ from tepnet.io.table import read_table
 from tepnet.io.units import checked_units, unit_named
 from tepnet.model.network import ARC_NUMBERS
 
-NETWORK_SUFFIXES = (
-    *(".tntp", ".txt", ".csv", ".tsv", ".xlsx", ".xlsm", ".parquet", ".geoparquet", ".graphml"),
-    *gis.SUFFIXES,
-)
-
 _DEFAULTS = (*ARC_NUMBERS, *FIELDS, "direction", "connectors", "centroids")
 _UNREAD = {
     ".zip": "unpack it first",

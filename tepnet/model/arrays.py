@@ -1,6 +1,7 @@
 """Names for the array types, and small array helpers."""
 
 from collections.abc import Collection
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -39,6 +40,12 @@ def spans(offsets: Ints, groups: Ints) -> tuple[Ints, Ints]:
     counts = offsets[groups + 1] - offsets[groups]
     bounds = offsets_of(counts)
     return bounds, np.repeat(offsets[groups] - bounds[:-1], counts) + np.arange(bounds[-1])
+
+
+def tuples_of(offsets: Ints, members: Objects) -> Objects:
+    """Turn each group of a flat array into a tuple."""
+    items = members.tolist()
+    return objects([tuple(items[start:end]) for start, end in pairwise(offsets.tolist())])
 
 
 def sums(groups: Ints, values: Floats, count: int) -> Floats:

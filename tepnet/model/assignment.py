@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from tepnet.model.arrays import Bools, Floats, Ints, sums
+from tepnet.model.arrays import Bools, Floats, Ints, Objects, sums, tuples_of
 from tepnet.model.problem import Problem
 from tepnet.model.route_tree import RouteTree
 
@@ -23,6 +23,11 @@ class Routes:
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         return type(self)(self.tree.take(rows), self.pair[rows], self.surcharge[rows])
+
+    def arc_ids(self, problem: Problem) -> Objects:
+        """Each route as a tuple of arc ids."""
+        offsets, arcs = self.tree.sequences()
+        return tuples_of(offsets, problem.network.arc_ids[arcs])
 
     def tolls_paid(self, problem: Problem) -> Floats:
         """Λ of each route."""

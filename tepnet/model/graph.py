@@ -13,7 +13,7 @@ import pandas as pd
 
 from tepnet.errors import InputError, some
 from tepnet.model.arrays import Bools, Floats, Ints, Objects, objects
-from tepnet.model.labels import canonical, label_column, reverse_arc_id
+from tepnet.model.labels import canonical, label_column, mode_key, reverse_arc_id
 from tepnet.model.network import ARC_DEFAULTS, ARC_NUMBERS, Network
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -189,4 +189,4 @@ def _allowed_modes(data: dict[Any, Any]) -> frozenset[str] | None:
         )
     else:
         data["modes"] = copy(given)
-    return frozenset(str(name).strip().casefold() for name in given)
+    return frozenset(mode_key(str(name)) for name in given)

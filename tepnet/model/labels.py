@@ -26,6 +26,11 @@ def canonical(label: Any) -> Any:
     return label
 
 
+def mode_key(name: str) -> str:
+    """The form in which mode names are compared: letter case and outer spaces do not count."""
+    return name.strip().casefold()
+
+
 def reverse_arc_id(arc_id: Hashable) -> Hashable:
     """Name the opposite direction of a two-way road: 7 gives -7, and "A1" gives "A1-r"."""
     return -int(arc_id) if isinstance(arc_id, int | np.integer) and arc_id > 0 else f"{arc_id}-r"

@@ -8,6 +8,7 @@ from tepnet.errors import InputError
 from tepnet.model.curves import Curve, as_curve, number
 from tepnet.model.demand import Demand, demand_column, demand_table
 from tepnet.model.functions import Function, is_function
+from tepnet.model.labels import mode_key
 from tepnet.model.response import Response
 
 OneCurve: TypeAlias = float | Curve | Function
@@ -146,7 +147,7 @@ def as_modes(demand: Modes) -> tuple[Mode, ...]:
         return (Mode("car", demand),)
     if not demand or not all(isinstance(mode, Mode) for mode in demand):
         raise InputError("a list of modes must hold one or more Mode objects, and nothing else")
-    names = [mode.name.strip().casefold() for mode in demand]
+    names = [mode_key(mode.name) for mode in demand]
     for mode, name in zip(demand, names, strict=True):
         if names.count(name) > 1:
             raise InputError(f'two modes are named "{mode.name}"; give each its own name')

@@ -12,7 +12,7 @@ import pandas as pd
 
 from tepnet.errors import InputWarning
 from tepnet.model.arrays import Bools, Floats, Ints, Objects, objects, offsets_of
-from tepnet.model.labels import LabelIndex, label_column
+from tepnet.model.labels import LabelIndex, label_column, mode_key
 
 ARC_NUMBERS = ("free_flow_time", "capacity", "alpha", "beta", "length", "toll")
 ARC_DEFAULTS = {"alpha": 0.15, "beta": 4.0, "length": 0.0, "toll": 0.0}
@@ -118,7 +118,7 @@ class Network:
 
     def open_to(self, mode: str) -> Bools:
         """Mark the arcs that a mode may use."""
-        name = mode.strip().casefold()
+        name = mode_key(mode)
         listed = set().union(*(modes for modes in set(self.allowed_modes) if modes))
         if name not in listed and (alike := get_close_matches(name, sorted(listed), 1, 0.8)):
             warnings.warn(

@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tepnet.errors import InputError, counted
-from tepnet.model.arrays import Floats, Ints, Objects, objects
-from tepnet.model.assignment import Assignment, RouteFlows, Routes
+from tepnet.model.arrays import Floats, Ints
+from tepnet.model.assignment import Assignment, RouteFlows
 from tepnet.model.labels import label_column
 from tepnet.model.problem import Problem
 
@@ -173,7 +172,7 @@ class Result:
         for start in range(0, max(len(rows), 1), _ROUTES_AT_A_TIME):
             part = slice(start, start + _ROUTES_AT_A_TIME)
             yield pair_table(problem, routes.pair[part]).assign(
-                arcs=_arc_id_tuples(problem, routes.take(part)),
+                arcs=routes.take(part).arc_ids(problem),
                 **{name: values[part] for name, values in measures.items()},
             )
 
@@ -189,9 +188,3 @@ def pair_table(problem: Problem, rows: Ints | None = None) -> pd.DataFrame:
             "destination": labels[pairs.destination],
         }
     )
-
-
-def _arc_id_tuples(problem: Problem, routes: Routes) -> Objects:
-    offsets, arcs = routes.tree.sequences()
-    ids = problem.network.arc_ids[arcs].tolist()
-    return objects([tuple(ids[start:end]) for start, end in pairwise(offsets.tolist())])

@@ -17,7 +17,7 @@ FAINT = "#dcdfe3"
 WATER = "#c6e2f2"
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
 CATEGORIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-BLUE, ORANGE, GREEN, PINK = CATEGORIES[:4]
+BLUE, ORANGE, GREEN = CATEGORIES[:3]
 # From light to dark, so that the order survives colour blindness and grey print.
 RAMP = ("#e6bd5e", "#ee9140", "#df5a3a", "#b92f55", "#761f6c", "#2c1450")
 FONT_SIZE = 8.5

@@ -8,6 +8,7 @@ import pandas as pd
 from tepnet.errors import InputError, InputWarning, some, suggestion
 from tepnet.model.arrays import Bools, Ints
 from tepnet.model.assignment import Routes
+from tepnet.model.labels import mode_key
 from tepnet.model.network import Network
 from tepnet.model.pairs import describe_pairs
 from tepnet.model.problem import Problem, missing_money_to_time
@@ -82,8 +83,8 @@ def _sequences_in(network: Network, route_set: RouteSet) -> Sequences:
 def _owners(route_set: RouteSet, problem: Problem) -> Ints:
     """The position of each route's mode."""
     codes, names = pd.factorize(route_set._modes)
-    keys = [name.strip().casefold() for name in names]
-    known = {mode.name.strip().casefold(): place for place, mode in enumerate(problem.modes)}
+    keys = [mode_key(name) for name in names]
+    known = {mode_key(mode.name): place for place, mode in enumerate(problem.modes)}
     known |= {
         _SYNONYMS[name]: place
         for name, place in known.items()

@@ -1,5 +1,6 @@
 """A problem's routes, split into blocks of origins that threads can work on apart."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +13,8 @@ from tepnet.model.route_tree import RouteTree
 from tepnet.model.terms import pack_terms, toll_shape
 from tepnet.model.terms_kernels import Terms
 from tepnet.routes import pool as pools
-from tepnet.routes.pool_kernels import STEPS, Pool
-from tepnet.routes.pricing_kernels import Weights
+from tepnet.routes.pool_kernels import STEPS, Pool, load
+from tepnet.routes.pricing_kernels import Weights, time_routes
 
 # The origins in a block. It does not depend on the thread count, and so neither does any result.
 LANES = 32
@@ -41,11 +42,23 @@ class Block:
             self.packed_steps = int(self.pool.size[STEPS])
 
 
+class _StepSpace(threading.local):
+    """Each thread's working space of one float a step."""
+
+    def __init__(self) -> None:
+        self._values = np.empty(0)
+
+    def of(self, pool: Pool) -> Floats:
+        if len(self._values) < pool.size[STEPS]:
+            self._values = np.empty(2 * pool.size[STEPS])
+        return self._values
+
+
 class Blocks:
     """All the blocks of a problem, and the weights by which each mode times its routes."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self._steps = problem, _StepSpace()
         pairs, network = problem.pairs, problem.network
         keys = pairs.mode.astype(np.int64) * network.node_count + pairs.origin
         order = np.argsort(keys, kind="stable")
@@ -90,6 +103,16 @@ class Blocks:
             )
             for mode, shape in self.shapes.items()
         }
+
+    def time(self, block: Block, weights: dict[int, Weights]) -> None:
+        """Give a block's routes their generalized times, and its pairs the least of them."""
+        time_routes(block.pool, weights[block.mode].weight, self._steps.of(block.pool), block.least)
+
+    def arc_flows(self, block: Block) -> Floats:
+        """The vehicles that a block's routes put on each arc."""
+        flows = np.zeros(self.problem.network.arc_count)
+        load(block.pool, self._steps.of(block.pool), flows)
+        return flows
 
     def least_times(self) -> Floats:
         """Each pair's least generalized time, when last priced."""

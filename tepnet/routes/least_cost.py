@@ -15,22 +15,9 @@ from tepnet.routes import pool as pools
 from tepnet.routes.blocks import LANES, Block, Blocks
 from tepnet.routes.hierarchy import Hierarchy, backwards
 from tepnet.routes.hierarchy_kernels import Sweep
-from tepnet.routes.pool_kernels import STEPS, Pool
-from tepnet.routes.pricing_kernels import Lanes, Trace, Weights, add_tree_routes, time_routes
+from tepnet.routes.pricing_kernels import Lanes, Trace, Weights, add_tree_routes
 
 _MOST_LABELS = 1 << 24  # from one origin; about 750 MB
-
-
-class StepSpace(threading.local):
-    """Each thread's working space of one float a step."""
-
-    def __init__(self) -> None:
-        self._values = np.empty(0)
-
-    def of(self, pool: Pool) -> Floats:
-        if len(self._values) < pool.size[STEPS]:
-            self._values = np.empty(2 * pool.size[STEPS])
-        return self._values
 
 
 class _SearchSpace(threading.local):
@@ -57,7 +44,7 @@ class Search:
 
     def __init__(self, blocks: Blocks, hierarchy: Hierarchy) -> None:
         self._blocks, self._hierarchy = blocks, hierarchy
-        self._steps, self._space = StepSpace(), _SearchSpace(hierarchy.node_count)
+        self._space = _SearchSpace(hierarchy.node_count)
         pairs = blocks.problem.pairs
         self._lanes = {
             block: Lanes(
@@ -88,9 +75,7 @@ class Search:
             forward, backward = sweeps[block.mode]
             new_routes = len(block.rows) * (1 if backward is None else 2)
             block.pool = pools.with_route_room(block.pool, new_routes)
-            time_routes(
-                block.pool, weights[block.mode].weight, self._steps.of(block.pool), block.least
-            )
+            self._blocks.time(block, weights)
             self._add_tree_routes(block, weights[block.mode], forward, negligible)
             if backward is not None:
                 self._add_label_routes(block, weights[block.mode], backward, negligible)

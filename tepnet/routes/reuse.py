@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tepnet.model.arrays import Floats, Ints, offsets_of, sums
+from tepnet.model.labels import mode_key
 from tepnet.model.pairs import Pairs
 from tepnet.model.result import Result
 from tepnet.routes.generation import Generation
@@ -60,9 +61,7 @@ def _still_open(
 ) -> tuple[Sequences, Floats, Floats]:
     """Find the used routes in a network that may have changed, with their flows and surcharges."""
     network, problem, state = generation.network, result._problem, result._route_flows
-    named = np.array(
-        [own.name.strip().casefold() == mode.strip().casefold() for own in problem.modes]
-    )
+    named = np.array([mode_key(own.name) == mode_key(mode) for own in problem.modes])
     wanted = (named | ~named.any())[problem.pairs.mode[state.routes.pair]]
     rows = np.flatnonzero(wanted & (state.flow > 0))
     sequences = Sequences(*state.routes.tree.take(rows).sequences())

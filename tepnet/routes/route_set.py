@@ -3,15 +3,14 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from itertools import pairwise
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
 from tepnet.errors import InputError, InputWarning, counted
-from tepnet.model.arrays import Floats, Ints, Objects, objects
-from tepnet.model.labels import LabelIndex, label_column
+from tepnet.model.arrays import Floats, Ints, Objects, objects, tuples_of
+from tepnet.model.labels import LabelIndex, label_column, mode_key
 from tepnet.model.network import Network
 from tepnet.routes.sequences import Sequences
 
@@ -93,10 +92,8 @@ class RouteSet:
 
         The rows are in the order of the columns of `arc_incidence`. A missing mode is every mode.
         """
-        ids = self._arc_ids[self._sequences.arcs].tolist()
-        bounds = pairwise(self._sequences.offsets.tolist())
         return self._ends(slice(None)).assign(
-            arcs=objects([tuple(ids[start:end]) for start, end in bounds]),
+            arcs=tuples_of(self._sequences.offsets, self._arc_ids[self._sequences.arcs]),
             mode=self._modes.copy(),
             surcharge=self._surcharges.copy(),
         )
@@ -141,7 +138,7 @@ class RouteSet:
     def _originals(self) -> Ints:
         """For each route, the first with the same arcs and mode."""
         modes, names = pd.factorize(self._modes)
-        folded = pd.factorize(objects([name.strip().casefold() for name in names]))[0]
+        folded = pd.factorize(objects([mode_key(name) for name in names]))[0]
         routes = pd.factorize(self._sequences.fingerprints())[0]
         codes = pd.factorize(routes * (len(names) + 1) + np.append(folded, len(names))[modes])[0]
         return np.asarray(np.unique(codes, return_index=True)[1][codes])

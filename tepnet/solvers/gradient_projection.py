@@ -27,11 +27,9 @@ from tepnet.model.assignment import (
 from tepnet.model.problem import Problem
 from tepnet.model.result import Result
 from tepnet.routes import pool as pools
-from tepnet.routes import pool_kernels
 from tepnet.routes.blocks import Block, Blocks
 from tepnet.routes.hierarchy import Hierarchy
-from tepnet.routes.least_cost import Search, StepSpace
-from tepnet.routes.pricing_kernels import time_routes
+from tepnet.routes.least_cost import Search
 from tepnet.solvers.balance_kernels import Market, set_flows
 from tepnet.solvers.choice_kernels import Survey, follow_times, load_empty_pairs
 from tepnet.solvers.equilibrate import arc_states, equilibrate
@@ -69,7 +67,6 @@ class _Solver:
         self.arcs = arc_states(problem.network)
         set_flows(self.arcs, np.zeros(len(self.arcs)))
         self.mode_flows = np.zeros((len(problem.modes), problem.network.arc_count))
-        self._steps = StepSpace()
 
     def begin(self, start: Result | None) -> None:
         """Load the flows of an earlier result, and any other pair's demand on its best route."""
@@ -122,18 +119,14 @@ class _Solver:
 
     def _timer(self) -> Callable[[Block], None]:
         weights = self.blocks.weights(self.arcs["time"])
-        return lambda block: time_routes(
-            block.pool, weights[block.mode].weight, self._steps.of(block.pool), block.least
-        )
+        return lambda block: self.blocks.time(block, weights)
 
     def _load(self, change: Callable[[Block], None]) -> None:
         """Change each block's route flows, and take the arcs' flows and times afresh from them."""
 
         def task(block: Block) -> Floats:
             change(block)
-            flows = np.zeros(len(self.arcs))
-            pool_kernels.load(block.pool, self._steps.of(block.pool), flows)
-            return flows
+            return self.blocks.arc_flows(block)
 
         self.mode_flows.fill(0)
         blocks = self.blocks.blocks

@@ -51,8 +51,7 @@ class Pace:
 
     def advance(self) -> None:
         """Set the thresholds for the next round."""
-        expected_excess = min(self._rate, 1.0) * self._excess
-        self.negligible = min(2 * expected_excess, self._excess) / self._pair_count
+        self.negligible = min(2 * self._rate, 1.0) * self._excess / self._pair_count
         if self._stale_rounds >= 3:
             self.negligible = 0.0
         self.tolerance = min(30 * self.gap, 0.01)

@@ -18,7 +18,7 @@ from tepnet.model.cost_models import GabrielBernsteinCost
 from tepnet.model.functions import UserFunction, difference_jacobian
 from tepnet.model.problem import Problem
 from tepnet.model.response import LinearDemand, Response
-from tepnet.model.result import _arc_id_tuples, pair_table
+from tepnet.model.result import pair_table
 from tepnet.solvers.factored import FactoredMatrix, scale_rows
 
 _LEAST_LOAD = 1e-30  # with beta below 1, the slope at no flow at all is infinite
@@ -148,7 +148,7 @@ class RouteModel:
         """Some routes' `mode`, `origin`, `destination`, `arcs`, `length` and `toll` (as paid)."""
         problem, routes = self.problem, self.routes.take(rows)
         return pair_table(problem, routes.pair).assign(
-            arcs=_arc_id_tuples(problem, routes),
+            arcs=routes.arc_ids(problem),
             length=routes.tree.total(problem.network.length),
             toll=routes.tolls_paid(problem),
         )
