@@ -2,6 +2,10 @@ from .analysis.appraisal.tables import appraise as appraise
 from .analysis.checks.report import check_inputs as check_inputs
 from .analysis.comparison import compare_results as compare_results
 from .analysis.counts import compare_counts as compare_counts
+from .analysis.design.calibration import estimate_demand as estimate_demand
+from .analysis.design.derivatives import sensitivities as sensitivities
+from .analysis.design.second_best import optimize_tolls as optimize_tolls
+from .analysis.design.welfare import price_of_anarchy as price_of_anarchy
 from .analysis.select_link import select_link as select_link
 from .analysis.skims import skims as skims
 from .analysis.skims import write_skims as write_skims
@@ -30,6 +34,7 @@ from .io.routes.read_write import read_routes as read_routes
 from .io.routes.read_write import write_routes as write_routes
 from .io.schemes.changes import change_arcs as change_arcs
 from .model.charges import Charge as Charge
+from .model.choice import Logit as Logit
 from .model.cost_models import additive_mode as additive_mode
 from .model.cost_models import disutility_mode as disutility_mode
 from .model.cost_models import gabriel_bernstein_mode as gabriel_bernstein_mode
@@ -59,7 +64,9 @@ from .routes.generators.enumeration import enumerate_routes as enumerate_routes
 from .routes.route_set import RouteSet as RouteSet
 from .scenario import load as load
 from .solvers.mcp.solve_mcp import solve_mcp as solve_mcp
+from .solvers.most_likely import most_likely as most_likely
 from .solvers.newton.formulation import formulate as formulate
+from .solvers.optimum import system_optimum as system_optimum
 from .solvers.solve import solve as solve
 
 __version__: str

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from tepnet.io.scenario_file import ChangeTable, ChargeTable, ScenarioFile
     from tepnet.model.charges import Charge, GatePrices
+    from tepnet.model.choice import Logit
     from tepnet.model.mode import Mode
     from tepnet.model.result import Result
     from tepnet.routes.route_set import RouteSet
@@ -30,12 +31,14 @@ class Scenario:
         modes: The modes, in the order of the file.
         routes: The routes that may be used, or `None` for all.
         description: The file's own line about itself.
+        choice: A `Logit`, or `None` if only least-cost routes carry flow.
     """
 
     graph: "nx.MultiDiGraph"
     modes: "list[Mode]"
     routes: "RouteSet | None" = None
     description: str = ""
+    choice: "Logit | None" = None
 
     def __repr__(self) -> str:
         modes = ", ".join(mode.name for mode in self.modes)
@@ -46,7 +49,9 @@ class Scenario:
         """Call `solve` with these inputs and any of its options; `routes=None` allows all."""
         from tepnet.solvers.solve import solve
 
-        return solve(self.graph, self.modes, **{"routes": self.routes, **options})
+        return solve(
+            self.graph, self.modes, **{"routes": self.routes, "choice": self.choice, **options}
+        )
 
 
 def load(name_or_path: PathLike) -> Scenario:
@@ -146,7 +151,8 @@ def read(
         warn(f"{path}: only listed routes may be used, so list some over the roads that are added")
     if file.description:  # a result keeps its graph's attributes, and a report shows this one
         graph.graph["description"] = file.description
-    return Scenario(graph, modes, _route_set(routes or file.routes, graph), file.description)
+    listed = _route_set(routes or file.routes, graph)
+    return Scenario(graph, modes, listed, file.description, file.choice)
 
 
 def _with_bases(

@@ -22,11 +22,11 @@ LAYERS = {
         "drawing layout symbology"
     ),
     "analysis": (
-        "appraisal study sweep checks synthetic theory skims select_link zone_figures comparison "
+        "appraisal design study sweep checks synthetic theory skims select_link zone_figures comparison "
         "counts totals"
     ),
     "io": "scenario_file schemes results routes prices demand network formats schema tables files",
-    "solvers": "solve prepared newton projection mcp results hidden_errors demand_kernels "
+    "solvers": "solve optimum most_likely prepared newton entropy projection mcp results hidden_errors demand_kernels "
     "warm_start run",
     "routes": "generators search binding route_set graph sequences sequence_kernels",
 }

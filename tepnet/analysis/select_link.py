@@ -8,8 +8,8 @@ import pandas as pd
 
 from tepnet.arguments import one_of
 from tepnet.errors import InputError, some
-from tepnet.model.arrays import Ints, sums
-from tepnet.model.equilibrium import pair_table
+from tepnet.model.arrays import Bools, Floats, Ints, sums
+from tepnet.model.equilibrium import Equilibrium, pair_table
 from tepnet.model.labels import LabelIndex
 from tepnet.model.result import Result, inside
 
@@ -36,7 +36,9 @@ class SelectedTrips:
 def select_link(
     result: Result, arc_ids: Hashable | Iterable[Hashable], *, match: str = "any"
 ) -> SelectedTrips:
-    """Find the trips whose routes take one arc or several. This rests on the route flows.
+    """Find the trips whose routes take one arc or several.
+
+    This rests on the route flows, which `most_likely` makes unique.
 
     Args:
         result: A result with its routes.
@@ -51,25 +53,38 @@ def select_link(
         [4000.0]
     """
     one_of(match, "match", _MATCHES)
-    problem, state = inside(result).problem, inside(result).route_flows
-    routes, selected = state.routes, arc_positions(problem.network.arc_index, arc_ids)
-
-    def take(arcs: Ints) -> Ints:
-        marks = np.zeros(problem.network.arc_count)
-        marks[arcs] = 1
-        return routes.tree.total(marks) > 0
-
-    flows = state.flow
-    for arcs in [selected] if match == "any" else selected:
-        flows = flows * take(arcs)
-    demand = sums(routes.pair, flows, len(problem.pairs))
+    solved = inside(result)
+    problem = solved.problem
+    selected = arc_positions(problem.network.arc_index, arc_ids)
+    groups = [selected] if match == "any" else selected
+    marks = [np.isin(np.arange(problem.network.arc_count), arcs) for arcs in groups]
+    demand, loads = (_on_routes if solved.assignment.tied is None else _on_graphs)(solved, marks)
     rows = np.flatnonzero(demand)
-    loads = routes.load(problem, flows)
     arc_table = result.arcs[["arc_id", "from_node", "to_node"]].assign(
         flow=problem.pce_flows(loads),
         **{f"flow_{mode.name}": load for mode, load in zip(problem.modes, loads, strict=True)},
     )
     return SelectedTrips(pair_table(problem, rows).assign(demand=demand[rows]), arc_table)
+
+
+def _on_routes(solved: Equilibrium, marks: list[Bools]) -> tuple[Floats, Floats]:
+    """The trips by pair, and their flows by mode and arc, that take an arc of each marked group."""
+    routes, flows = solved.route_flows.routes, solved.route_flows.flow
+    for marked in marks:
+        flows = flows * (routes.tree.total(1.0 * marked) > 0)
+    return sums(routes.pair, flows, len(solved.problem.pairs)), routes.load(solved.problem, flows)
+
+
+def _on_graphs(solved: Equilibrium, marks: list[Bools]) -> tuple[Floats, Floats]:
+    """The same where the routes are too many to list."""
+    assert solved.assignment.tied is not None
+    demand, loads = np.zeros(len(solved.problem.pairs)), []
+    for graph in solved.assignment.tied.graphs:
+        for marked in marks:
+            graph = graph.through(marked[graph.arc])
+        demand += sums(graph.pair, graph.flow, len(demand))
+        loads.append(sums(graph.arc, graph.link_flows, solved.network.arc_count))
+    return demand, np.array(loads)
 
 
 def arc_positions(

@@ -64,7 +64,7 @@ def skims(
         searched = replace(problem, pairs=pairs.take(rows))
         travel_times = inside(result).assignment.travel_times
         with Workers(threads) as workers:
-            routes, times, _ = least_cost_routes(searched, travel_times, workers)
+            routes, times, _ = least_cost_routes(searched, inside(result).arc_costs, workers)
         costs = searched.disutility(times)
         table.loc[rows, _MEASURES] = np.column_stack(
             [times, costs, _along(routes, searched, travel_times)]
@@ -145,12 +145,12 @@ def _agree_with(result: Result, pairs: Pairs, table: pd.DataFrame) -> None:
     table.loc[rows[own], ["demand", "generalized_time", "cost"]] = figures[own]
     if not len(listed):
         return
-    if state.route_flows is None:
+    if not inside(result).can_start:
         table.loc[rows[listed], _ALONG_ROUTE] = np.nan
         _warn_of_nan(problem, listed, "kept to a route set that was not saved; save the routes")
         return
-    routes = state.route_flows.routes
-    order = np.lexsort((state.route_flows.generalized_time, routes.pair))
+    routes = (flows := inside(result).some_route_flows).routes
+    order = np.lexsort((flows.generalized_time, routes.pair))
     best = order[np.searchsorted(routes.pair[order], listed)]
     table.loc[rows[listed], _ALONG_ROUTE] = _along(routes.take(best), problem, state.travel_times)
 

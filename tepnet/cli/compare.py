@@ -7,7 +7,14 @@ import typer
 
 from tepnet import scenario
 from tepnet.cli.console import status
-from tepnet.cli.solving import NOT_CONVERGED, Method, SolveOptions
+from tepnet.cli.solving import (
+    NOT_CONVERGED,
+    ChoiceOptions,
+    Method,
+    MostLikely,
+    SolveOptions,
+    made_unique,
+)
 from tepnet.errors import InputError, warn
 from tepnet.io.files.atomic_write import as_path, check_folder
 
@@ -22,7 +29,9 @@ def command(
     after: Annotated[str, typer.Argument(metavar="AFTER", help="The same, with the scheme.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report and tables.")],
     options: SolveOptions,
+    choosing: ChoiceOptions,
     method: Method = "auto",
+    most_likely: MostLikely = False,
     title: Annotated[
         str | None,
         typer.Option(metavar="TEXT", help="The heading.  [default: the description of AFTER]"),
@@ -41,17 +50,19 @@ def command(
     one_of(driving_side, "--driving-side", ("right", "left"))
     check_folder(out, page.KIND, page.FILES)
     cases = [_read(name) for name in (before, after)]  # a fault in either shows before any solve
-    if options.keywords() and not any(isinstance(case, scenario.Scenario) for case in cases):
+    flags = options.keywords() or choosing != ChoiceOptions()
+    if flags and not any(isinstance(case, scenario.Scenario) for case in cases):
         warn("both cases are solved already, so the solver's flags have no effect")
     results = []
     for name, case in zip((before, after), cases, strict=True):
         if isinstance(case, scenario.Scenario):
             with status(f"Solving {name}"):
                 try:
-                    case = case.solve(method=method, **options.keywords())
+                    choice = choosing.over(case.choice)
+                    case = case.solve(method=method, choice=choice, **options.keywords())
                 except InputError as error:
                     raise InputError(f"{name}: {error}") from None
-        results.append(case)
+        results.append(made_unique(case, options) if most_likely else case)
     with status(f"Writing {out}"):
         appraisal = appraise(*results)
         names = _short(before), _short(after)

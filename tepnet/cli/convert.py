@@ -67,7 +67,7 @@ def _write_scenario(source: Source, scenario: "Scenario", out: Path, trips: Path
         print(f"Wrote {path}")
     if scenario.modes and trips is None:
         note("The demand was not written; --out-demand FILE writes it")
-    if scenario.routes is not None or scenario.description or scenario.modes[1:]:
+    if scenario.routes is not None or scenario.choice or scenario.description or scenario.modes[1:]:
         note("The scenario's curves, weights and routes are not part of these files")
 
 

@@ -3,12 +3,19 @@
 from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from tepnet.cli.console import status
-from tepnet.cli.solving import NOT_CONVERGED, Method, SolveOptions
+from tepnet.cli.solving import (
+    NOT_CONVERGED,
+    ChoiceOptions,
+    Method,
+    MostLikely,
+    SolveOptions,
+    made_unique,
+)
 from tepnet.cli.source import Source
 from tepnet.errors import InputError, warn
 from tepnet.workers import on_long_step
@@ -22,7 +29,13 @@ def command(
     source: Source,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     options: SolveOptions,
+    choosing: ChoiceOptions,
     method: Method = "auto",
+    most_likely: MostLikely = False,
+    system_optimum: Annotated[
+        bool,
+        typer.Option("--system-optimum", help="Find the flows with the least total cost instead."),
+    ] = False,
     start: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Start from a result that was saved with its routes."),
@@ -59,7 +72,15 @@ def command(
             latest[0] = f"Iteration {state.iteration}: gap {state.gap:.1e}, {routes}"
             show(latest[0])
 
-        result = scenario.solve(method=method, start=earlier, callback=report, **options.keywords())
+        keywords = options.keywords() | {"method": method, "start": earlier, "callback": report}
+        keywords |= {"routes": scenario.routes, "choice": choosing.over(scenario.choice)}
+        rows = {}
+        if system_optimum:
+            result, rows["Price of anarchy"] = _optimum(scenario, keywords)
+        else:
+            result = scenario.solve(**keywords)
+    if most_likely:
+        result = made_unique(result, options)
 
     with status(f"Writing {out}"), whole_folder(out, results.KIND) as folder:
         results.fill_folder(result, folder, routes=save_routes, read_seconds=read_seconds)
@@ -67,10 +88,22 @@ def command(
             if extras[name]:
                 _optional(write, result, folder / name)
         written = sorted(file.name for file in folder.iterdir())
-    print(_summary(result))
+    print(_summary(result, rows))
     print(f"Wrote {out}: {', '.join(written)}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
+
+
+def _optimum(scenario: "Scenario", keywords: dict[str, Any]) -> "tuple[Result, str]":
+    """The system optimum, and its price of anarchy against the scenario's own equilibrium."""
+    from tepnet.analysis.design.welfare import price_of_anarchy
+    from tepnet.solvers.optimum import system_optimum
+
+    optimum = system_optimum(scenario.graph, scenario.modes, **keywords)
+    try:
+        return optimum, f"{price_of_anarchy(scenario.solve(**keywords), optimum):.6g}"
+    except InputError as error:
+        return optimum, f"unknown, since {error}"
 
 
 def _read_start(folder: Path) -> "Result":
@@ -78,7 +111,7 @@ def _read_start(folder: Path) -> "Result":
     from tepnet.model.result import inside
 
     earlier = read_result(folder)
-    if inside(earlier).assignment.route_flows is None:
+    if not inside(earlier).can_start:
         raise InputError(
             f"{folder} was saved without its routes, which --start needs; solve it again with "
             "--save-routes"
@@ -116,7 +149,7 @@ def _write_map(result: "Result", path: Path) -> None:
     path.write_bytes(figure_bytes(lambda ax: plot_flows(result, ax=ax), "png"))
 
 
-def _summary(result: "Result") -> str:
+def _summary(result: "Result", more: dict[str, str]) -> str:
     from tepnet.model.demand import INVENTED
     from tepnet.model.result import inside
 
@@ -134,6 +167,15 @@ def _summary(result: "Result") -> str:
     rows["Objective"] = f"{result.objective:,.12g}"
     if abs(result.network_gap - result.gap) > 1e-12:
         rows["Gap over all routes"] = f"{result.network_gap:.1e}"
+    problem, flows = inside(result).problem, inside(result).assignment
+    if problem.choice is not None:
+        rows["Route choice"] = (
+            f"logit, theta {problem.choice.theta}, path size {problem.choice.path_size:g}"
+        )
+    if flows.most_likely:
+        rows["Route flows"] = f"the most likely, on {inside(result).routes_in_use}"
+    state += " to the system optimum" * (result.converged and problem.marginal is not None)
+    rows |= more
     headline = (
         f"{state}: gap {result.gap:.1e} at iteration {result.iterations}, "
         f"in {result.seconds:.2f} s by {result.method}"

@@ -1,13 +1,22 @@
 """The options of every command that solves."""
 
 from dataclasses import asdict, dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from tepnet.cli.console import status
+
+if TYPE_CHECKING:
+    from tepnet.model.choice import Logit
+    from tepnet.model.result import Result
 
 NOT_CONVERGED = 3
 
 Method = Annotated[str, typer.Option(metavar="M", help="auto, gradient-projection or newton.")]
+MostLikely = Annotated[
+    bool, typer.Option("--most-likely", help="Take the most likely route flows, which are unique.")
+]
 
 
 @dataclass(frozen=True)
@@ -38,3 +47,33 @@ class SolveOptions:
     def keywords(self) -> dict[str, Any]:
         """The options that were given."""
         return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+def made_unique(result: "Result", options: SolveOptions) -> "Result":
+    """The most likely flows. A solve that was cut short is left as it is."""
+    from tepnet.solvers.most_likely import most_likely
+
+    if not result.converged:
+        return result
+    with status("Finding the most likely flows"):
+        return most_likely(result, threads=options.threads, time_limit=options.time_limit)
+
+
+@dataclass(frozen=True)
+class ChoiceOptions:
+    """How trips spread over routes. A flag takes the place of what a scenario file says."""
+
+    theta: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Choose among listed routes by logit, with this theta."),
+    ] = None
+    path_size: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="The power of the path size in logit.  [default: 0]"),
+    ] = None
+
+    def over(self, own: "Logit | None") -> "Logit | None":
+        from tepnet.model.choice import with_settings
+
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        return with_settings(own, given, "--path-size goes with logit; give --theta too")

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from tepnet.cli.console import status
-from tepnet.cli.solving import NOT_CONVERGED, Method, SolveOptions
+from tepnet.cli.solving import NOT_CONVERGED, ChoiceOptions, Method, MostLikely, SolveOptions
 from tepnet.cli.source import Source
 from tepnet.errors import InputError
 
@@ -23,13 +23,15 @@ def command(
         list[str],
         typer.Option(
             metavar="NAME=VALUE,...",
-            help="What to vary: demand_scale, toll_scale, routes, a mode setting such as "
+            help="What to vary: demand_scale, toll_scale, routes, theta, a mode setting such as "
             "car.money_to_time, or a change's value such as change1.toll. Repeat it for a grid.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for sweep.csv.")],
     options: SolveOptions,
+    choosing: ChoiceOptions,
     method: Method = "auto",
+    most_likely: MostLikely = False,
     processes: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes.  [default: one per core]")
     ] = None,
@@ -62,6 +64,8 @@ def command(
             scenario.modes,
             grid,
             routes=scenario.routes,
+            choice=choosing.over(scenario.choice),
+            most_likely=most_likely,
             out=out,
             processes=processes,
             scheduler=scheduler,

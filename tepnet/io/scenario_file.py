@@ -20,6 +20,7 @@ from tepnet.errors import InputError, suggestion
 from tepnet.io.files.atomic_write import as_path
 from tepnet.io.files.format_version import check_format
 from tepnet.io.files.toml_text import parse_toml
+from tepnet.model.choice import Logit
 from tepnet.model.curves import Cap, Fee, Piecewise, Polynomial
 from tepnet.model.labels import mode_key
 from tepnet.model.response import ExponentialDemand, LinearDemand
@@ -206,6 +207,15 @@ class ChangeTable(_Table):
     add: RoadsTable | None = None
 
 
+def _choice(value: object) -> object:
+    if value == "none":
+        return None
+    if not isinstance(value, dict) or "theta" not in value or {*value} - {"theta", "path_size"}:
+        wanted = '{ theta = x }, perhaps with path_size, or "none"'
+        raise ValueError(f"found {value!r}; give {wanted}")
+    return Logit(**value)
+
+
 class ScenarioFile(_Table):
     """The whole file. Its paths are already joined to its folder."""
 
@@ -216,6 +226,7 @@ class ScenarioFile(_Table):
     mode: list[ModeTable] = Field(default_factory=list)
     change: list[ChangeTable] = Field(default_factory=list)
     routes: FilePath | None = None
+    choice: Annotated[Any, PlainValidator(_choice)] = None
 
 
 def read_scenario_file(path: Path, read_base: Callable[[str], ScenarioFile]) -> ScenarioFile:
@@ -291,8 +302,8 @@ def _parse(path: Path) -> dict[str, Any]:
 def _refuse_misplaced(given: dict[str, Any], path: Path) -> None:
     """TOML gives a key at the end of a file to the last table, which surprises most people."""
     lists = [given[name] for name in _HEADINGS if isinstance(given.get(name), list)]
-    for table in chain([given.get("network")], *lists):
-        for key in ("format", "base", "description", "routes"):
+    for table in chain([given.get("network"), given.get("choice")], *lists):
+        for key in ("format", "base", "description", "routes", "choice"):
             if isinstance(table, dict) and key in table:
                 raise InputError(f'{path}: "{key}" stands under a heading; move it to the top')
 

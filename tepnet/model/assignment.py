@@ -7,6 +7,7 @@ import numpy as np
 
 from tepnet.model.arrays import Bools, Floats, Ints, Objects, sums, tuples_of
 from tepnet.model.problem import Problem
+from tepnet.model.route_graph import RouteGraph
 from tepnet.model.route_tree import RouteTree
 from tepnet.model.turns import route_penalties, turn_flows
 
@@ -88,6 +89,21 @@ class RouteFlows:
     cost: Floats
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class TiedFlows:
+    """Flows on routes that are too many to list: a graph for each mode.
+
+    `basic` is another equilibrium with the same travel times and few routes, to start a solve from.
+    """
+
+    graphs: tuple[RouteGraph, ...]
+    basic: RouteFlows
+
+    @property
+    def route_count(self) -> float:
+        return sum(graph.route_count for graph in self.graphs)
+
+
 class Takings(NamedTuple):
     """What one charge takes from one mode. `payers` are the vehicles that pay anything."""
 
@@ -128,6 +144,9 @@ class Assignment:
     takings: tuple[Takings, ...] | None = None  # results of version 0.1.0 have none
     turn_times: Floats | float = 0.0  # per mode: all its vehicles' turn penalties
     turn_flows: Floats | None = None  # if stored; otherwise they follow from the routes
+    on_set: bool | None = None  # whether only listed routes were open; earlier versions do not say
+    most_likely: bool = False
+    tied: TiedFlows | None = None  # in place of `route_flows`
 
     @property
     def vehicle_times(self) -> Floats:

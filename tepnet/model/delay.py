@@ -9,12 +9,15 @@ With the load s = (flow + preload) / capacity, each is free_flow_time + delay ·
     inrets   delay = t0     h = (1 − α) s / (1.1 − s) up to s = 1, and (11 − 10 α) s² − 1 above
     a curve  delay = t0     h = curve(s) − 1
 
+A system optimum has the marginal cost, t + flow × slope, in their place.
+
 No other module knows the formulas. Kernels take the `tables` of the curves, which are None for
 plain BPR with no preload. Numba then leaves all the rest out of their code.
 """
 
 import math
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -36,6 +39,19 @@ _PLAIN = [
 ]
 # These begin differently, or numba would take the one for a subtype of the other.
 _GENERAL = [("kind", "i8"), ("alpha", "f8"), ("preload", "f8"), *_PLAIN]
+_MARGINAL = [("marginal", "?"), *((name, "f8") for name in ("corner", "step", "width", "share"))]
+
+
+class Corners(NamedTuple):
+    """One corner of each arc's function: its load, and the step in the slope there, if any.
+
+    A marginal cost takes the step gradually: `share` of it at the corner, and all over `width`.
+    """
+
+    load: Floats
+    step: Floats
+    width: Floats
+    share: Floats
 
 
 @inner
@@ -46,12 +62,34 @@ def set_flow(arc: Record, flow: float, tables: Curves | None) -> None:
         _set_power(arc, flow * arc["per_capacity"], arc["beta"])
     else:
         load = (flow + arc["preload"]) * arc["per_capacity"]
-        if arc["kind"] <= _BPR2:
-            _set_power(arc, load, arc["beta"] * (2 if arc["kind"] == _BPR2 and load > 1 else 1))
-        else:
-            height, slope = _shape(arc, load, tables)
-            arc["cost"] = max(arc["free_flow_time"] + arc["delay"] * height, 0.0)
-            arc["slope"] = max(arc["delay"] * slope * arc["per_capacity"], 0.0)
+        # A marginal cost's own slope, which only guides steps, needs the slope a little further on.
+        further = load * (1 + 1e-6) + 1e-12
+        for at in (further, load):
+            if at == load or arc["marginal"]:
+                ahead = arc["slope"]
+                _set_time(arc, at, tables)
+        if arc["marginal"]:
+            _add_delay_caused(arc, load, further, ahead)
+
+
+@inner
+def _set_time(arc: Record, load: float, tables: Curves) -> None:
+    if arc["kind"] <= _BPR2:
+        _set_power(arc, load, arc["beta"] * (2 if arc["kind"] == _BPR2 and load > 1 else 1))
+    else:
+        height, slope = _shape(arc, load, tables)
+        arc["cost"] = max(arc["free_flow_time"] + arc["delay"] * height, 0.0)
+        arc["slope"] = max(arc["delay"] * slope * arc["per_capacity"], 0.0)
+
+
+@inner
+def _add_delay_caused(arc: Record, load: float, further: float, slope_further: float) -> None:
+    past, ramp = load >= arc["corner"], arc["share"] + (load - arc["corner"]) / arc["width"]
+    slope = max(arc["slope"] + arc["step"] * (min(max(ramp, 0.0), 1.0) - past), 0.0)
+    bend = slope_further - arc["slope"] - arc["step"] * (not past and further >= arc["corner"])
+    bend = bend / (further - load) + arc["step"] / arc["width"] * (0 <= ramp <= 1)
+    arc["cost"] += arc["flow"] * slope
+    arc["slope"] = max(arc["slope"] + slope + arc["flow"] * bend * arc["per_capacity"], slope)
 
 
 @inner
@@ -101,7 +139,7 @@ class DelayFunctions:
         strict: Marks those on which it rises at every flow.
     """
 
-    def __init__(self, network: "Network") -> None:
+    def __init__(self, network: "Network", marginal: Corners | None = None) -> None:
         time, alpha, beta = network.free_flow_time, network.alpha, network.beta
         self._curves, kind = list(network.delay_curves.values()), np.zeros(len(time), dtype=int)
         if network.delay_function is not None:
@@ -113,7 +151,7 @@ class DelayFunctions:
         per_capacity = 1 / np.where(varies, network.capacity, np.inf)
         plain = not kind.any() and network.preload is None
         self.tables = None if plain else packed_curves(self._curves)
-        self._arcs = arcs = np.zeros(len(time), dtype=_PLAIN if plain else _GENERAL)
+        self._arcs = arcs = np.zeros(len(time), dtype=_PLAIN if plain else _GENERAL + _MARGINAL)
         arcs["free_flow_time"] = time * (1 + np.where(power & (beta == 0), alpha, 0))
         arcs["delay"], arcs["per_capacity"] = np.where(varies | ~power, delay, 0), per_capacity
         arcs["beta"] = np.select([akcelik, varies & power], [beta * per_capacity, beta], 4)
@@ -132,6 +170,12 @@ class DelayFunctions:
                 )
                 self.rising = self.rising & ((kind != code) | slopes.any())
             self.strict = varies & (arcs["preload"] * per_capacity >= level_until)
+        self._times = None if marginal is None else network.delays
+        if marginal is not None and plain:
+            arcs["delay"] *= arcs["beta"] + 1
+        elif marginal is not None:
+            arcs["marginal"] = varies
+            arcs["corner"], arcs["step"], arcs["width"], arcs["share"] = marginal
 
     def states(self, flows: Floats | float) -> Records:
         """Fresh records of each arc's `flow`, `cost` and `slope`, which kernels may update."""
@@ -145,8 +189,67 @@ class DelayFunctions:
     def slopes(self, flows: Floats | float) -> Floats:
         return np.array(self.states(flows)["slope"])
 
+    def loads(self, flows: Floats) -> Floats:
+        preload = 0 if self.tables is None else self._arcs["preload"]
+        return np.asarray((flows + preload) * self._arcs["per_capacity"])
+
+    def capacity_slopes(self, flows: Floats) -> Floats:
+        """The derivative of each arc's time in its capacity."""
+        arcs, load = self.states(flows), self.loads(flows)
+        slopes = -arcs["slope"] * load
+        if self.tables is not None:  # akcelik has the capacity beside the load too
+            spread = arcs["beta"] * load * (arcs["kind"] == _AKCELIK)
+            root = np.maximum(np.sqrt((load - 1) ** 2 + spread), 1e-300)
+            slopes -= arcs["delay"] * arcs["per_capacity"] * spread / (2 * root)
+        return np.asarray(slopes)
+
+    @cached_property
+    def _corners(self) -> list[tuple[float, Floats]]:
+        """Each load at which some function has a corner, and every arc's step in slope there."""
+        if self.tables is None:
+            return []
+        arcs, found = self._arcs, []
+        kind, alpha, scale = arcs["kind"], arcs["alpha"], arcs["delay"] * arcs["per_capacity"]
+        at_capacity = {
+            _BPR2: arcs["beta"],
+            _AKCELIK: 2.0 * (arcs["beta"] == 0),
+            _INRETS: 90 * alpha - 88,
+        }
+        steps = np.select([kind == code for code in at_capacity], list(at_capacity.values()))
+        found.append((math.nextafter(1, 2), steps * scale))
+        for code, curve in enumerate(self._curves, start=_CURVES):
+            starts, _, slopes = curve.corners
+            for load, step in zip(starts[1:], np.diff(slopes), strict=True):
+                found.append(
+                    (load, step * scale * (kind == code) * (abs(step) > 1e-12 * slopes.max()))
+                )
+        return [(load, steps * (self.loads(0 * steps) < load)) for load, steps in found]
+
+    @property
+    def bend_down(self) -> Bools:
+        """Mark the arcs with a corner at which the slope falls."""
+        return np.asarray(
+            np.any([self.rising & False, *(step < 0 for _, step in self._corners)], axis=0)
+        )
+
+    def corners_near(self, flows: Floats, *, falling: bool = False) -> Corners:
+        """Each arc's nearest corner at which the slope rises; or first, on request, falls."""
+        loads, nearest = self.loads(flows), np.full(len(flows), np.inf)
+        corners = Corners(*np.zeros((2, len(flows))), *np.ones((2, len(flows))))
+        for load, step in self._corners:
+            distance = np.abs(loads - load) - 1e9 * (step < 0)
+            nearer = ((step > 0) | (falling & (step < 0))) & (distance < nearest)
+            nearest[nearer], corners.load[nearer], corners.step[nearer] = (
+                distance[nearer],
+                load,
+                step[nearer],
+            )
+        return corners
+
     def integral(self, flows: Floats) -> float:
         """Beckmann's integral: the sum over arcs of the area under the function up to the flow."""
+        if self._times is not None:
+            return float((flows * self._times(flows)).sum())
         arcs = self.states(flows)
         if self.tables is None:
             mean_delay = (arcs["cost"] - arcs["free_flow_time"]) / (arcs["beta"] + 1)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tepnet.errors import InputError
+from tepnet.errors import InputError, counted
 from tepnet.model.arrays import Floats, Ints
 from tepnet.model.assignment import Assignment, RouteFlows, Takings, takings
 from tepnet.model.labels import label_column
@@ -34,14 +34,42 @@ class Equilibrium:
         """Each arc's flow in PCE."""
         return self.problem.pce_flows(self.assignment.mode_flows)
 
+    @cached_property
+    def arc_costs(self) -> Floats:
+        """The arc costs by which routes were chosen: the times, but at a system optimum."""
+        if self.problem.marginal is None:
+            return self.assignment.travel_times
+        return self.problem.arc_costs(self.flows)
+
     @property
     def route_flows(self) -> RouteFlows:
+        if self.assignment.tied is not None:
+            raise InputError(
+                f"the most likely flows take {self.routes_in_use}, which are too many to list; use "
+                "select_link, result.turns and the flows by mode, or solve on a route set"
+            )
         if self.assignment.route_flows is None:
             raise InputError(
                 "this result was saved without its routes; solve again and save it with "
                 "--save-routes, or write_result(..., routes=True)"
             )
         return self.assignment.route_flows
+
+    @property
+    def routes_in_use(self) -> str:
+        """Word the number of routes that carry flow."""
+        tied = self.assignment.tied
+        count = (self.route_flows.flow > 0).sum() if tied is None else tied.route_count
+        return counted(int(count), "route") if count < 1e15 else f"{count:.3g} routes"
+
+    @property
+    def can_start(self) -> bool:
+        return self.assignment.route_flows is not None or self.assignment.tied is not None
+
+    @property
+    def some_route_flows(self) -> RouteFlows:
+        """Listed route flows that give these travel times, if not the result's own."""
+        return self.route_flows if self.assignment.tied is None else self.assignment.tied.basic
 
     @cached_property
     def arcs(self) -> pd.DataFrame:
@@ -52,6 +80,8 @@ class Equilibrium:
         outputs["travel_time"] = assignment.travel_times
         loads = self.flows if network.preload is None else self.flows + network.preload
         outputs["vc_ratio"] = loads / np.where(network.capacity > 0, network.capacity, np.nan)
+        if self.problem.marginal is not None:
+            outputs["marginal_toll"] = np.maximum(self.arc_costs - assignment.travel_times, 0)
         table = network.arc_table()
         for name in outputs:
             kept = name

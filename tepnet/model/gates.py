@@ -60,10 +60,20 @@ def gate_system(network: Network, charge: GatePrices, owner: str) -> GateSystem:
 
 def fares(system: GateSystem, routes: RouteTree) -> Floats:
     """What each route pays for its runs: infinity if one of them has no price."""
-    entry, paid = np.empty(len(routes.parent), np.int32), np.empty(len(routes.parent))
-    _pay_outwards(system, routes.parent, routes.arc, entry, paid)
+    entry, paid = _runs(system, routes)
     entry, gate = entry[routes.last], system.last_gate[routes.arc[routes.last]]
     return np.asarray(paid[routes.last] + np.where(entry < 0, 0, system.price[entry, gate]))
+
+
+def open_runs(system: GateSystem, routes: RouteTree) -> Ints:
+    """Per step: the entry gate of the run that it is in, or -1."""
+    return _runs(system, routes)[0]
+
+
+def _runs(system: GateSystem, routes: RouteTree) -> tuple[Ints, Floats]:
+    entry, paid = np.empty(len(routes.parent), np.int32), np.empty(len(routes.parent))
+    _pay_outwards(system, routes.parent, routes.arc, entry, paid)
+    return entry, paid
 
 
 @kernel

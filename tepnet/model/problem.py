@@ -11,7 +11,8 @@ from tepnet.arguments import number
 from tepnet.errors import InputError
 from tepnet.model.arrays import Bools, Floats, sums
 from tepnet.model.charges import GatePrices
-from tepnet.model.delay import DelayFunctions
+from tepnet.model.choice import Logit
+from tepnet.model.delay import Corners, DelayFunctions
 from tepnet.model.demand import is_synthetic
 from tepnet.model.functions import Function, UserFunction, VectorFunction, is_function
 from tepnet.model.gates import GateSystem, fares, gate_system
@@ -35,6 +36,8 @@ class Problem:
     intrazonal: Floats
     unreachable: Floats
     arc_time: Function | None = None  # the user's own, in place of the network's delay functions
+    choice: Logit | None = None  # or else only least-cost routes carry flow
+    marginal: Corners | None = None  # for a system optimum, whose arc costs are marginal costs
 
     @classmethod
     def build(cls, network: Network, demand: Modes, arc_time: Function | None = None) -> Self:
@@ -96,10 +99,16 @@ class Problem:
         """Modes × arcs: whether the mode may use the arc."""
         return np.array([self.network.open_to(name, self.mode_names) for name in self.mode_names])
 
-    @property
+    @cached_property
     def arc_costs(self) -> DelayFunctions:
         """The arc costs that the solvers equilibrate. At a user equilibrium they are the times."""
-        return self.network.delays
+        if self.marginal is None:
+            return self.network.delays
+        return DelayFunctions(self.network, self.marginal)
+
+    def equilibrated_costs(self, flows: Floats) -> Floats:
+        """The arc costs by which routes are chosen, at flows in PCE."""
+        return (self.own_arc_time or self.arc_costs)(flows)
 
     def travel_times(self, flows: Floats) -> Floats:
         """The arc times that are reported, at flows in PCE."""

@@ -112,7 +112,7 @@ class Result:
     def turns(self) -> pd.DataFrame:
         """One row a turn with flow: `node`, `from_arc`, `to_arc`, `flow` and `flow_<mode>`.
 
-        `flow` is in PCE. Like route flows, turning volumes are rarely unique.
+        `flow` is in PCE. Like route flows, turning volumes are rarely unique; see `most_likely`.
         """
         return self._inside.turns.copy(deep=_DEEP_COPIES)
 
@@ -130,9 +130,21 @@ class Result:
         """One row a route, with its `arcs` as a tuple of arc ids. Built on first use.
 
         A solve on a given route set lists all its routes; otherwise those that carry flow.
-        Route flows are rarely unique.
+        Route flows are rarely unique; see `most_likely`.
         """
         return self._inside.routes.copy(deep=_DEEP_COPIES)
+
+    @property
+    def _on_set(self) -> bool:
+        """Whether the solve kept to listed routes. Results of earlier versions show it only so."""
+        state = self._assignment
+        if state.on_set is not None:
+            return state.on_set
+        listed = state.route_flows
+        idle = listed is not None and bool(
+            (listed.flow == 0).any() or listed.routes.surcharge.any()
+        )
+        return idle or self.network_gap != self.gap
 
     @cached_property
     def _inside(self) -> Equilibrium:

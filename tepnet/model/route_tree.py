@@ -1,5 +1,6 @@
 """Many routes, stored so that those with the same beginning share it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -28,6 +29,17 @@ class RouteTree:
         parent = np.arange(-1, len(arcs))
         parent[0] = parent[offsets[:-1] + 1] = 0
         return cls(*(a.astype(np.uint32) for a in (parent, np.append(0, arcs), offsets[1:])))
+
+    @classmethod
+    def join(cls, trees: Sequence[Self]) -> Self:
+        """The routes of several trees. Their steps follow each other, and the roots stay as 0."""
+        before = offsets_of(np.array([len(tree.parent) for tree in trees])).astype(np.uint32)
+        moved = list(zip(trees, before, strict=False))
+        parent = np.concatenate(
+            [tree.parent + offset * (tree.parent > 0) for tree, offset in moved]
+        )
+        last = np.concatenate([tree.last + offset for tree, offset in moved])
+        return cls(parent, np.concatenate([tree.arc for tree in trees]), last)
 
     def __len__(self) -> int:
         return len(self.last)

@@ -118,7 +118,7 @@ class Tolls:
         self.money_to_time = pair_curves(network, pairs, dict(enumerate(modes)), "money_to_time")
         for position, mode in enumerate(modes):
             charges = list(
-                _charges(network, pairs, mode, position, open_arcs[position], gates[position])
+                mode_charges(network, pairs, mode, position, open_arcs[position], gates[position])
             )
             own = np.flatnonzero(pairs.mode == position)
             if mode.money_to_time is None and any(_can_cost(charge, own) for _, charge in charges):
@@ -161,7 +161,7 @@ def own_tolls(network: Network, mode: Mode) -> Floats:
     return arc_amounts(network, mode.toll, f'mode "{mode.name}"')
 
 
-def _charges(
+def mode_charges(
     network: Network,
     pairs: Pairs,
     mode: Mode,
@@ -169,6 +169,7 @@ def _charges(
     open_arcs: Bools,
     gates: Mapping[int, GateSystem],
 ) -> Iterator[tuple[str, SumCharge | GateSystem]]:
+    """A mode's own toll, and then its charges, each by the name of its attribute."""
     owner = f'mode "{mode.name}"'
     amounts = own_tolls(network, mode)
     tariff = pair_curves(network, pairs, {position: mode}, "tariff")

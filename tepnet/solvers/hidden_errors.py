@@ -7,7 +7,7 @@ And unmet demand counts by its pair's time, which may be zero. So a solve also l
 
 import numpy as np
 
-from tepnet.errors import some, warn
+from tepnet.errors import InputError, some, warn
 from tepnet.model.arrays import Floats, sums
 from tepnet.model.assignment import Routes
 from tepnet.model.network import Network
@@ -15,6 +15,7 @@ from tepnet.model.problem import Problem
 
 _HUGE = 200  # times the median free-flow time; under BPR, six times the capacity takes that long
 _ROUNDING = 1e-12  # of a route's time: a difference that the solvers need not resolve
+_LONGEST_TIME = 1e150  # its square, which a Newton step takes, must still be a float
 # The allowances for pairs, against the gap. They are wide enough that sound networks meet them.
 _MEAN_LEEWAY, _WORST_LEEWAY = 10, 20
 
@@ -40,6 +41,15 @@ def hidden_gap(
     errors += np.maximum(np.abs(unmet) - _ROUNDING * pairs.trips, 0)
     mean, worst = errors.sum() / pairs.trips.sum(), (errors / pairs.trips).max()
     return float(max(mean / _MEAN_LEEWAY, (worst / _WORST_LEEWAY) ** 2))
+
+
+def refuse_overflow(network: Network, flows: Floats, travel_times: Floats) -> None:
+    if not travel_times.max(initial=0) < _LONGEST_TIME:
+        arc = int(travel_times.argmax())
+        raise InputError(
+            f"{network.describe_arc(arc)}: the travel time overflows at a flow of "
+            f"{flows[arc]:.6g}; check its capacity and beta, and the demand's units"
+        )
 
 
 def tell_absurd_delays(network: Network, flows: Floats, travel_times: Floats) -> None:

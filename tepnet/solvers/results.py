@@ -27,9 +27,10 @@ class FinalFlows(NamedTuple):
     mode_flows: Floats  # modes × arcs, in vehicles
     gap: float
     charges: Floats | float = 0.0  # per route: what a vehicle pays beside its toll
+    entropy_term: float = 0.0  # what logit adds to the objective
 
     def hidden_gap(self, problem: Problem) -> float:
-        arc_times = problem.travel_times(problem.pce_flows(self.mode_flows))
+        arc_times = problem.equilibrated_costs(problem.pce_flows(self.mode_flows))
         return hidden_gap(problem, self.routes, self.flows, self.times, self.least, arc_times)
 
 
@@ -45,8 +46,9 @@ def build_result(
         tell_absurd_delays(problem.network, arc_flows, travel_times)
     whole_gap = final.gap
     if on_set:
-        searchable = not problem.unsearchable
-        whole_gap = _network_gap(problem, state, travel_times, workers) if searchable else np.nan
+        searchable = not problem.unsearchable and problem.choice is None
+        costs = problem.equilibrated_costs(arc_flows)
+        whole_gap = _network_gap(problem, state, costs, workers) if searchable else np.nan
     demand = sums(routes.pair, flows, len(pairs))
     # Fixed demand that is met is reported free of rounding noise.
     met = (pairs.sensitivity == 0) & (np.abs(demand - pairs.trips) <= 1e-12 * pairs.trips)
@@ -58,7 +60,9 @@ def build_result(
         converged=run.converged,
         gap=final.gap,
         network_gap=whole_gap,
-        objective=np.nan if problem.functions else _objective(problem, state, arc_flows),
+        objective=np.nan
+        if problem.functions
+        else _objective(problem, state, arc_flows) + final.entropy_term,
         method=method,
         seconds=run.seconds,
         _progress=tuple(run.progress),
@@ -68,11 +72,12 @@ def build_result(
             travel_times,
             np.where(met, pairs.trips, demand),
             final.least,
-            problem.disutility(final.least),
+            problem.disutility(np.maximum(final.least, 0)),  # a logsum may be below zero
             np.array(revenue, dtype=float),
             state,
             taken,
             sums(pairs.mode[routes.pair], flows * routes.penalties(problem), len(problem.modes)),
+            on_set=on_set,
         ),
     )
 
@@ -88,12 +93,16 @@ def _objective(problem: Problem, route_flows: RouteFlows, arc_flows: Floats) -> 
     if len(routes):
         value += (pce[routes.pair] * route_flows.flow * routes.constant_times(problem)).sum()
     if pairs.sensitivity.any():
-        benefit = np.zeros(len(pairs))
-        terms = pack_terms(problem, np.arange(len(pairs)))
-        demand = sums(routes.pair, route_flows.flow, len(pairs))
-        demand_benefit(terms, demand, *quadrature(), benefit)
-        value -= (pce * benefit).sum()
+        value -= (pce * benefits(problem, sums(routes.pair, route_flows.flow, len(pairs)))).sum()
     return float(value)
+
+
+def benefits(problem: Problem, demand: Floats) -> Floats:
+    """The integral of each pair's inverse demand up to the trips made; zero where they are fixed."""
+    benefit = np.zeros(len(demand))
+    if problem.pairs.sensitivity.any():
+        demand_benefit(pack_terms(problem, np.arange(len(demand))), demand, *quadrature(), benefit)
+    return benefit
 
 
 def _network_gap(

@@ -53,6 +53,10 @@ class Run:
         before = self.progress[-2].seconds if len(self.progress) > 1 else 0.0
         return self.seconds + _GROWTH * (self.seconds - before) >= self.time_limit
 
+    def within(self, gap: float, max_iterations: int) -> "Run":
+        """The run of an inner solve, which has the time that is left of this one."""
+        return Run(gap, max_iterations, max(self.time_limit - self.seconds, 0))
+
     def stops_for_time(self) -> bool:
         if late := self.out_of_time:
             self.stop_reason = f"it reached time_limit ({self.time_limit:g} s); raise that"

@@ -1,11 +1,13 @@
 """The one entry point to the equilibrium solvers."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import networkx as nx
 
 from tepnet.errors import InputError, suggestion
+from tepnet.model.choice import Logit
 from tepnet.model.functions import Function
 from tepnet.model.graph import network_of
 from tepnet.model.mode import Modes
@@ -29,6 +31,7 @@ def solve(
     unreachable: str = "raise",
     callback: Callback | None = None,
     arc_time: Function | None = None,
+    choice: Logit | None = None,
 ) -> Result:
     """Find the user equilibrium: only least-cost routes carry flow, and demand is met.
 
@@ -49,6 +52,7 @@ def solve(
             `seconds`. It stops the solve by returning True or raising `StopIteration`.
         arc_time: A function from the array of all arcs' flows, in PCE, to their travel times. If
             it requires a second argument, it also gets the table of arcs, in the same order.
+        choice: A `Logit`, for the stochastic equilibrium on `routes` instead.
 
     Raises:
         InputError: For any bad input.
@@ -71,8 +75,21 @@ def solve(
         Wardrop (1952), Some theoretical aspects of road traffic research.
     """
     run = Run(gap, max_iterations, time_limit, callback)
-    prepared = Prepared(network_of(graph), demand, routes, start, unreachable, arc_time)
+    prepared = Prepared(network_of(graph), demand, routes, start, unreachable, arc_time, choice)
     return prepared.solve(run, method, threads)
+
+
+def parts_of(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+    """Sort options of `solve` into those of `Run`, of `Prepared`, and of `Prepared.solve`."""
+    limits, preparing, solving = (
+        {name: options[name] for name in names if name in options}
+        for names in (
+            ("gap", "max_iterations", "time_limit", "callback"),
+            ("routes", "start", "unreachable", "arc_time", "choice"),
+            ("method", "threads"),
+        )
+    )
+    return limits, preparing, solving
 
 
 def check_options(names: Iterable[str], caller: Callable[..., object], *more: str) -> None:

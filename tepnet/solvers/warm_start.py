@@ -42,7 +42,7 @@ def _on_listed(listed: Routes, earlier: Routes, shares: Floats) -> Floats:
 
 def _still_valid(start: Equilibrium, problem: Problem) -> tuple[Routes, Floats]:
     """The earlier routes that the problem allows, and the share of its pair's trips on each."""
-    old, network, state = start.problem, problem.network, start.route_flows
+    old, network, state = start.problem, problem.network, start.some_route_flows
     nodes = _positions(old.network.nodes, network.nodes)
     arcs = _positions(old.network.arc_ids, network.arc_ids)
     same_ends = (network.tail[arcs] == nodes[old.network.tail]) & (

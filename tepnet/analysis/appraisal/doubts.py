@@ -37,6 +37,17 @@ def unlike_inputs(before: Result, after: Result) -> Iterator[str]:
                     f'mode "{mode.name}" has another {name} after than before, so its benefit is '
                     "partly a change in how trips are valued; give both sides the same"
                 )
+    if old.choice != new.choice:
+        yield (
+            f"route choice is {old.choice or 'deterministic'} before and "
+            f"{new.choice or 'deterministic'} after, so the benefit is partly a change of model; "
+            "give both sides the same"
+        )
+    if old.marginal is not None or new.marginal is not None:
+        yield (
+            "a system optimum's generalized times include its marginal tolls, which its revenue "
+            "does not; to appraise it, charge them as tolls and solve"
+        )
     for name in ("time_unit", "length_unit"):
         first, second = (problem.network.attributes.get(name) for problem in (old, new))
         if first and second and first != second:
@@ -55,7 +66,7 @@ def _differ(first: object, second: object) -> bool:
 def total_cost(result: Result) -> float:
     """The generalized time of all the trips that are made."""
     state = inside(result).assignment
-    return float(state.demand @ state.generalized_times)
+    return float(state.demand @ np.abs(state.generalized_times))
 
 
 def excess_cost(*results: Result) -> float:

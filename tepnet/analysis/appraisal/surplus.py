@@ -23,6 +23,10 @@ def surplus(problem: Problem, start: Floats, end: Floats) -> Floats:
     It is NaN where that needs a Python function which a stored result has lost, or which is too
     rough to integrate.
     """
+    if (start < 0).any() or (end < 0).any():  # a logsum, below which demand stays as at zero
+        most = problem.demand_at(problem.disutility(np.zeros(len(start))))
+        below = most * (np.minimum(end, 0) - np.minimum(start, 0))
+        return np.asarray(below + surplus(problem, np.maximum(start, 0), np.maximum(end, 0)))
     areas = problem.pairs.trips * (end - start)
     elastic = np.array([mode.response is not None for mode in problem.modes])[problem.pairs.mode]
     if not problem.functions:

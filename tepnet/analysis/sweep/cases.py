@@ -17,20 +17,24 @@ from tepnet.analysis.totals import mode_totals
 from tepnet.arguments import number
 from tepnet.errors import InputError, InputWarning, suggestion
 from tepnet.io.schemes.edits import revised, variables
+from tepnet.model.choice import checked_choice, with_settings
 from tepnet.model.graph import network_of
 from tepnet.model.mode import Mode
 from tepnet.model.network import Network
 from tepnet.model.result import Result
 from tepnet.model.tolls import own_tolls
 from tepnet.routes.route_set import RouteSet
+from tepnet.solvers.most_likely import most_likely
 from tepnet.solvers.prepared import Prepared
 from tepnet.solvers.run import Run
+from tepnet.solvers.solve import parts_of
 
 Case: TypeAlias = tuple[int, ...]  # which value of each axis
 Outcome: TypeAlias = dict[str, Any]  # plain numbers and text, as JSON holds them
 
 _SCALES = ("demand_scale", "charge_scale")
 MODE_SETTINGS = (*_SCALES, *(field.name for field in fields(Mode) if field.name != "name"))
+CHOICE_SETTINGS = ("choice", "theta", "path_size")
 MEASURES = ("gap", "network_gap", "objective", "iterations", "total_travel_time", "revenue")
 MODE_MEASURES = {"trips": "assigned", "travel_time": "vehicle_time", "revenue": "revenue"}
 
@@ -91,7 +95,7 @@ class Inputs:
 
     def solve(self, case: Case, **more: Any) -> Result:
         modes, routes, scale = list(self.modes), self.routes_of(case), None
-        changes = {}
+        changes, choosing = {}, {}
         # Scales go last, and a setting for one mode after the same setting for all.
         chosen = sorted(
             zip(self.axes, case, strict=True),
@@ -102,6 +106,8 @@ class Inputs:
                 scale = number(axis.values[at], axis.name)
             elif axis.change is not None:
                 changes[axis.change] = axis.values[at]
+            elif axis.setting in CHOICE_SETTINGS:
+                choosing[axis.setting] = axis.values[at]
             elif axis.setting != "routes":
                 for position in range(len(modes)) if axis.mode is None else [axis.mode]:
                     modes[position] = _varied(modes[position], axis, axis.values[at])
@@ -110,15 +116,18 @@ class Inputs:
             mode.toll: scale * own_tolls(network, mode) for mode in modes if scale is not None
         }
         options = {"start": self.start if routes is None else None, **self.options, **more}
-        run, preparing = (
-            {name: options.pop(name) for name in names if name in options}
-            for names in (
-                ("gap", "max_iterations", "time_limit"),
-                ("start", "unreachable", "arc_time"),
-            )
+        limits, preparing, solving = parts_of(options)
+        choice = choosing.pop("choice", checked_choice(options.get("choice")))
+        preparing["choice"] = with_settings(
+            choice, choosing, "path_size goes with logit; give a theta"
         )
         prepared = Prepared(network, self.modes, routes, **preparing)
-        return prepared.varied(modes, **numbers).solve(Run(**run), **options)
+        result = prepared.varied(modes, **numbers).solve(Run(**limits), **solving)
+        if options.get("most_likely") and result.converged:
+            return most_likely(
+                result, threads=options.get("threads"), time_limit=limits.get("time_limit")
+            )
+        return result
 
 
 def run_case(inputs: Inputs, case: Case) -> Outcome:
@@ -186,7 +195,8 @@ def axes_of(vary: Mapping[str, Any], modes: tuple[Mode, ...], graph: nx.Graph) -
             f'vary is {vary!r:.60}; give a dict, such as {{"demand_scale": [0.9, 1.1]}}'
         )
     known: dict[str, tuple[int | None, str]] = {
-        setting: (None, setting) for setting in ("toll_scale", "routes", *MODE_SETTINGS)
+        setting: (None, setting)
+        for setting in ("toll_scale", "routes", *CHOICE_SETTINGS, *MODE_SETTINGS)
     }
     for position, mode in enumerate(modes):
         known |= {f"{mode.name}.{setting}": (position, setting) for setting in MODE_SETTINGS}

@@ -30,7 +30,7 @@ from tepnet.workers import Workers
 TABLE = "sweep.csv"
 
 _KIND = "sweep"
-_ROUGH = {"gap": 1e-4, "max_iterations": 10, "time_limit": None}
+_ROUGH = {"gap": 1e-4, "max_iterations": 10, "time_limit": None, "most_likely": False}
 _CASES_WORTH_A_START = 4  # fewer would not win back the time of the rough solve
 
 
@@ -40,6 +40,7 @@ def sweep(
     vary: Mapping[str, Any],
     *,
     routes: RouteSet | None = None,
+    most_likely: bool = False,
     out: PathLike | None = None,
     processes: int | None = None,
     scheduler: Any = None,
@@ -55,12 +56,13 @@ def sweep(
         demand: A demand table or dict, a `Mode`, or a list of modes.
         vary: For each thing to vary, a list of values, or a dict from label to value. The things
             are `demand_scale`, `toll_scale` (of the arcs' tolls), `charge_scale` (of what the
-            charges cost), `routes`, and any setting of `Mode`. `"truck.pce"` varies only the
+            charges cost), `routes`, `choice` or its `theta` and `path_size`, and any setting of `Mode`. `"truck.pce"` varies only the
             mode so named, and `"in_zone.charge_scale"` only that charge. `"change1.toll"`
             varies the value in the graph's first change, which may also go by its own name.
             A value of `routes` is a set, `None` or `"all"`, a file, or a text such as
             `"k-shortest:4"`.
         routes: The route set of every case, unless `vary` has its own.
+        most_likely: Whether to take the most likely flows of each case, whose revenue is unique.
         out: A folder for `sweep.csv`, and for the record from which the same call resumes.
         processes: How many local processes to use; by default, one per core. With 1, the cases
             are solved in this process.
@@ -83,6 +85,10 @@ def sweep(
         [4000.0, 8000.0]
     """
     _check(options, processes, scheduler)
+    # What is not asked for stays out of the options, from which a sweep's record is named.
+    options |= {"most_likely": True} if most_likely else {}
+    if options.get("choice") is None:
+        options.pop("choice", None)
     inputs = _inputs(graph, demand, vary, routes, options)
     cases, journal = inputs.cases, None
     if out is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from tepnet.model.arrays import Floats
 from tepnet.model.assignment import Routes
 from tepnet.model.problem import Problem
-from tepnet.routes.graph.search_graph import on_links
+from tepnet.routes.graph.search_graph import SearchGraph, on_links
 from tepnet.routes.search import pool as pools
 from tepnet.routes.search.blocks import LANES, Block, Blocks
 from tepnet.routes.search.hierarchy import hierarchy_of
@@ -28,19 +28,24 @@ class _Space(threading.local):
         self.trace = Trace(np.empty(node_count, bool), *np.empty((3, node_count), np.uint32))
 
 
+def lanes_of(problem: Problem, graph: SearchGraph, block: Block) -> Lanes:
+    origins = graph.starts[problem.pairs.origin[block.rows[block.origin_start[:-1]]]]
+    ends = graph.ends[problem.pairs.destination[block.rows]]
+    return Lanes(origins, block.origin_start, ends, block.least)
+
+
 class Pricing:
     """Adds least-cost routes to the blocks of a problem, all of whose pairs are connected."""
 
     def __init__(self, blocks: Blocks, workers: Workers) -> None:
-        self._blocks, self._workers, pairs = blocks, workers, blocks.problem.pairs
+        self._blocks, self._workers = blocks, workers
         self._hierarchies = {mode: hierarchy_of(blocks.problem, mode) for mode in blocks.modes}
         self._lanes, self._spaces = {}, {}
         self._tolled: dict[int, TolledSearch] = {}
         for block in blocks.blocks:
-            graph = self._hierarchies[block.mode].graph
-            origins = graph.starts[pairs.origin[block.rows[block.origin_start[:-1]]]]
-            ends = graph.ends[pairs.destination[block.rows]]
-            self._lanes[block] = Lanes(origins, block.origin_start, ends, block.least)
+            self._lanes[block] = lanes_of(
+                blocks.problem, self._hierarchies[block.mode].graph, block
+            )
         for mode, hierarchy in self._hierarchies.items():
             if blocks.is_additive(mode):
                 self._spaces[mode] = _Space(hierarchy.graph.node_count)

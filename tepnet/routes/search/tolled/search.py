@@ -124,10 +124,7 @@ class TolledSearch:
         plan, cells = self._plan, new_cells(self._plan)
         labels = exact and not plan.concave
         stages = (False, True) if labels and (self._first or self._fine) else (labels,)
-        distance = np.zeros((len(block.rows), len(self._sweeps)))
-        for tree in range(len(self._sweeps)):
-            if not tree or self._workers.overdue <= _GRACE:
-                bound_kernels.gather(self._distances(lanes, tree), lanes, distance, tree)
+        distance = self._pair_distances(lanes)
         for stage in stages:
             bounds = new_bounds(plan, lanes, distance, stage)
             pairs = plan, block.tolls, block.terms, lanes
@@ -139,6 +136,25 @@ class TolledSearch:
             done = min(work(block, lanes, bounds, t, negligible) for t in range(len(plan.trees)))
         proven = done and (labels or plan.concave)
         block.doubt[:] = 0 if proven else np.maximum(block.least - bounds.lowest, 0)
+
+    @property
+    def trees(self) -> tuple[Floats, list[Sweep]]:
+        """The slopes of each tree, and its sweep."""
+        return self._plan.trees, self._sweeps
+
+    def bounds_below(self, block: Block, lanes: Lanes) -> Bounds:
+        """The limits and bands that hold every route of a timed block below `lanes.least`."""
+        plan, pairs = self._plan, (block.tolls, block.terms, lanes, block.pool)
+        bounds = new_bounds(plan, lanes, self._pair_distances(lanes), True)
+        bound_pairs(plan, *pairs, new_cells(plan), bounds, 0.0, True)
+        return bounds
+
+    def _pair_distances(self, lanes: Lanes) -> Floats:
+        distance = np.zeros((len(lanes.least), len(self._sweeps)))
+        for tree in range(len(self._sweeps)):
+            if not tree or self._workers.overdue <= _GRACE:
+                bound_kernels.gather(self._distances(lanes, tree), lanes, distance, tree)
+        return distance
 
     def _trace(
         self, block: Block, lanes: Lanes, bounds: Bounds, tree: int, negligible: float

@@ -1,0 +1,1 @@
+"""Asking what should be: derivatives of an equilibrium, the best tolls, and trips from counts."""

@@ -1,0 +1,1 @@
+"""Finding all of each pair's least-cost routes, however many tie."""
