@@ -22,12 +22,12 @@ LAYERS = {
         "drawing layout symbology"
     ),
     "analysis": (
-        "appraisal design study sweep checks synthetic theory skims select_link zone_figures comparison "
-        "counts totals"
+        "appraisal design study sweep checks synthetic theory skims select_link zone_figures "
+        "comparison counts totals"
     ),
     "io": "scenario_file schemes results routes prices demand network formats schema tables files",
-    "solvers": "solve optimum most_likely prepared newton entropy projection mcp results hidden_errors demand_kernels "
-    "warm_start run",
+    "solvers": "solve optimum most_likely prepared newton entropy projection mcp results "
+    "hidden_errors demand_kernels warm_start run",
     "routes": "generators search binding route_set graph sequences sequence_kernels",
 }
 
@@ -61,6 +61,13 @@ def test_every_public_name_loads_and_is_known_to_type_checkers():
         "plot_zones",
         "plot_turns",
         "plot_select_link",
+        "Logit",
+        "most_likely",
+        "system_optimum",
+        "price_of_anarchy",
+        "sensitivities",
+        "optimize_tolls",
+        "estimate_demand",
     ],
 )
 def test_the_example_in_a_docstring_runs(name):

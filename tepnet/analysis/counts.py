@@ -68,7 +68,9 @@ def compare_counts(
         sheet, encoding, decimal: For a file that leaves them in doubt, as in `read_demand`.
     """
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
-    return read_counts(inside(result).problem, counts, mode, **reading).compared(result)
+    return read_counts(inside(result).problem, counts, mode, strict=False, **reading).compared(
+        result
+    )
 
 
 class Counted(NamedTuple):
@@ -106,7 +108,7 @@ class Counted(NamedTuple):
 
 
 def read_counts(
-    problem: Problem, counts: Counts, mode: str | None, *, strict: bool = False, **reading: Any
+    problem: Problem, counts: Counts, mode: str | None, *, strict: bool, **reading: Any
 ) -> Counted:
     """A column `mode` with other names than the modes' is ignored, or if `strict`, refused."""
     table = read_table(_source(counts), expect=(*_ID, *_FROM, *_TO, *_COUNT), **reading)
@@ -124,7 +126,7 @@ def read_counts(
     if (header := table.find("mode")) is None or (mode is not None and not strict):
         return Counted(arcs, modes, count, False).take(counted)
     named = ~table.blank(header)
-    texts = table.frame[header].astype(str).tolist()
+    texts = table.texts(header).tolist()
     places = np.array([(*modes_named(text, names), -1)[0] for text in texts])
     if not (unknown := named & counted & (places < 0)).any():
         return Counted(arcs, np.where(named, places, modes), count, True).take(counted)

@@ -71,7 +71,7 @@ def _on_routes(solved: Equilibrium, marks: list[Bools]) -> tuple[Floats, Floats]
     """The trips by pair, and their flows by mode and arc, that take an arc of each marked group."""
     routes, flows = solved.route_flows.routes, solved.route_flows.flow
     for marked in marks:
-        flows = flows * (routes.tree.total(1.0 * marked) > 0)
+        flows = flows * (routes.tree.total(marked.astype(float)) > 0)
     return sums(routes.pair, flows, len(solved.problem.pairs)), routes.load(solved.problem, flows)
 
 

@@ -7,7 +7,7 @@ import typer
 
 from tepnet.cli.console import status
 from tepnet.cli.routes import METHODS, GeneratorOptions
-from tepnet.cli.solving import NOT_CONVERGED, SolveOptions
+from tepnet.cli.solving import NOT_CONVERGED, ChoiceOptions, MostLikely, SolveOptions
 from tepnet.cli.source import Source
 from tepnet.errors import InputError, warn
 
@@ -35,6 +35,8 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the study.")],
     generating: GeneratorOptions,
     solving: SolveOptions,
+    choosing: ChoiceOptions,
+    most_likely: MostLikely = False,
     method: Annotated[
         list[str] | None,
         typer.Option(metavar="M,...", help=f"One or more of {METHODS}.  [default: k-shortest]"),
@@ -47,7 +49,8 @@ def command(
 ) -> None:
     """Solve on a ladder of route sets, and compare each with the equilibrium over all routes.
 
-    With --routes, the set in that file is compared as well.
+    With --routes, the set in that file is compared as well. Under logit, the reference is the
+    equilibrium on the union of all the sets.
     """
     with status(f"Reading {source.name}"):
         from tepnet.analysis.study.ladder import study_routes
@@ -58,12 +61,13 @@ def command(
     names = ["study.csv", "missing_routes.csv", "study.png", *["flow_errors.png"] * (not no_map)]
     check_folder(out, _KIND, names)
     options = generating.keywords() | solving.keywords()
+    options |= {"choice": choosing.over(scenario.choice), "most_likely": most_likely}
     if method:
         options["method"] = _split(method)
     if k:
         options["k"] = [int(size) if size.isdecimal() else size for size in _split(k)]
 
-    with status("Solving over all routes") as show:
+    with status(f"Solving {_scope(options['choice'])}") as show:
 
         def report(row: dict[str, Any]) -> None:
             show(f"Solved on {_title(row['method'], row['k'])}: {counted(row['routes'], 'route')}")
@@ -85,6 +89,10 @@ def _split(values: list[str]) -> list[str]:
     return [item for value in values for item in value.replace(",", " ").split()]
 
 
+def _scope(choice: object) -> str:
+    return "over all routes" if choice is None else "on the union of the sets"
+
+
 def _title(method: str, k: int | None) -> str:
     return method if k is None else f"{method}, k = {k}"
 
@@ -104,10 +112,11 @@ def _write(study: "Study", folder: Path) -> None:
 
 def _write_map(study: "Study", path: Path) -> None:
     """Map the largest set whose flows are clearly wrong somewhere, or else the worst set."""
+    from tepnet.model.result import inside
     from tepnet.plotting.difference import plot_difference
     from tepnet.plotting.drawing.saving import figure_bytes
 
-    table = study.table
+    table, scope = study.table, _scope(inside(study.reference).problem.choice)
     wrong = table[table["geh_max"] >= 5]
     rung = list(study.results)[
         wrong["routes"].idxmax() if len(wrong) else table["geh_max"].idxmax()
@@ -115,7 +124,7 @@ def _write_map(study: "Study", path: Path) -> None:
 
     def draw(ax: "Axes") -> None:
         plot_difference(study.reference, study.results[rung], ax=ax)
-        ax.set_title(f"Flows on the set ({_title(*rung)}), less those over all routes", loc="left")
+        ax.set_title(f"Flows on the set ({_title(*rung)}), less those {scope}", loc="left")
 
     try:
         path.write_bytes(figure_bytes(draw, "png"))
@@ -126,15 +135,20 @@ def _write_map(study: "Study", path: Path) -> None:
 def _summary(study: "Study") -> str:
     import pandas as pd
 
+    from tepnet.model.result import inside
+
     cells = {
         name: ["" if pd.isna(value) else form.format(value) for value in study.table[name].tolist()]
         for name, form in _SHOWN.items()
     }
     if not study.table["converged"].all():
         cells[""] = ["" if done else "NOT CONVERGED" for done in study.table["converged"]]
-    return (
-        f"{pd.DataFrame(cells).to_string(index=False)}\n"
-        f"Over all routes: total travel time {study.reference.total_travel_time:,.1f}, revenue "
-        f"{study.reference.revenue:,.1f}\n"
-        "routes_used and flow_covered depend on route flows, which are not unique."
-    )
+    reference, solved = study.reference, inside(study.reference)
+    lines = [
+        pd.DataFrame(cells).to_string(index=False),
+        f"{_scope(solved.problem.choice).capitalize()}: total travel time "
+        f"{reference.total_travel_time:,.1f}, revenue {reference.revenue:,.1f}",
+    ]
+    if solved.problem.choice is None and not solved.assignment.most_likely:
+        lines.append("routes_used and flow_covered depend on route flows, which are not unique.")
+    return "\n".join(lines)

@@ -1,5 +1,6 @@
 """Flows on routes, and the flows and times that follow from them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -128,6 +129,10 @@ def takings(
         Takings(mode, name, float(flows[rows][paid > 0].sum()), float((flows[rows] * paid).sum()))
         for mode, name, rows, paid in sorted(parts, key=lambda part: part[0])
     )
+
+
+def revenue_by_mode(taken: Sequence[Takings], count: int) -> Floats:
+    return np.array([sum((t.revenue for t in taken if t.mode == m), 0.0) for m in range(count)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

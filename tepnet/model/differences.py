@@ -30,7 +30,7 @@ def differences(tree: RouteTree, gained: Ints, lost: Ints, counted: Bools) -> Di
     # In a sum of random keys the shared arcs cancel, so equal differences have equal sums.
     keys = np.random.default_rng(0).integers(2**64, size=len(counted), dtype=np.uint64) * counted
     sums = np.empty(len(tree.parent), dtype=np.uint64)
-    sum_outwards(tree.parent, tree.arc, keys, sums)
+    sum_outwards(tree.parent, tree.arc, keys, sums)  # type: ignore[arg-type]
     row, distinct = pd.factorize(sums[gained] - sums[lost])
     example = np.empty(len(distinct), dtype=np.int64)
     example[row] = np.arange(len(row))

@@ -62,7 +62,7 @@ class RouteGraph:
 
     def chance(self, marked: Bools) -> Floats:
         """Per step: the share of its flow that has taken a marked link."""
-        return self.outwards(self.share * ~marked, self._arriving(1.0 * marked))
+        return self.outwards(self.share * ~marked, self._arriving(marked.astype(float)))
 
     def _arriving(self, link_values: Floats) -> Floats:
         return sums(self.head, self.share * link_values, self.step_count)

@@ -43,9 +43,8 @@ def tied_takings(problem: Problem, mode: int, graph: RouteGraph) -> Iterator[Tak
     by_name: dict[str, tuple[Floats, Bools, Bools]] = {}
     for name, paid, sure, links in _charges(problem, mode, graph):
         if name in by_name:
-            paid, sure, links = (
-                a + b for a, b in zip(by_name[name], (paid, sure, links), strict=True)
-            )
+            more = by_name[name]
+            paid, sure, links = paid + more[0], sure | more[1], links | more[2]
         by_name[name] = paid, sure, links
     for name, (paid, sure, links) in by_name.items():
         paying = np.where(sure, 1.0, graph.chance(links)[graph.last])
@@ -68,7 +67,5 @@ def _charges(
         amounts = charge.amounts[graph.arc]
         paid = charge.tariff(graph.mean(amounts), graph.pair)
         # Only under a plain rate do ways that pay meet ways that do not.
-        plain = bool(charge.tariff.rate) and not charge.tariff.at_zero
-        if not plain and charge.tariff.rate:
-            plain = charge.tariff(np.zeros(len(paid)), graph.pair) == 0
-        yield name, paid, (paid > 0) & ~np.asarray(plain), (amounts > 0) & np.any(plain)
+        plain = (charge.tariff(0 * paid, graph.pair) == 0) & bool(charge.tariff.rate)
+        yield name, paid, (paid > 0) & ~plain, (amounts > 0) & bool(charge.tariff.rate)

@@ -2,8 +2,8 @@
 
 All equilibria have the same travel times, and so the same demand and the same tied routes. Any
 flows on those routes are an equilibrium if they leave each arc's time as it is. So there are three
-steps: solve until ties stand out from rounding, find the tied routes, and balance a logit loading of
-them to the arcs' flows.
+steps: solve until ties stand out from rounding, find the tied routes, and balance a logit loading
+of them to the arcs' flows.
 """
 
 from dataclasses import replace
@@ -13,7 +13,14 @@ import numpy as np
 
 from tepnet.errors import ConvergenceWarning, InputError, some, warn
 from tepnet.model.arrays import Bools, Floats, sums
-from tepnet.model.assignment import RouteFlows, Routes, TiedFlows, gap_ratio, relative_gap
+from tepnet.model.assignment import (
+    RouteFlows,
+    Routes,
+    TiedFlows,
+    gap_ratio,
+    relative_gap,
+    revenue_by_mode,
+)
 from tepnet.model.functions import difference_jacobian
 from tepnet.model.problem import Problem
 from tepnet.model.result import Result, inside
@@ -96,8 +103,8 @@ def most_likely(
     converged = miss <= _SETTLED and found.gap <= _ROUGH
     if not converged:
         warn(
-            f"these are not the most likely flows: the gap is {found.gap:.3g} and {miss:.3g} of the "
-            f"flow is out of balance, as {run.stop_reason}",
+            f"these are not the most likely flows: the gap is {found.gap:.3g} and {miss:.3g} of "
+            f"the flow is out of balance, as {run.stop_reason}",
             ConvergenceWarning,
         )
     elif doubtful.any() or tight.tolerance > _TIE * tight.typical:
@@ -238,13 +245,13 @@ def _unlisted(tight: Result, graphs: list[RouteGraph], workers: Workers) -> Resu
     costs = problem.equilibrated_costs(flows)
     least = least_cost_routes(problem, costs, workers).times
     unmet = np.abs(state.demand - problem.demand_at(problem.disutility(least)))
-    excess, total, takings, turn_times = (least * unmet).sum(), 0.0, [], np.zeros(len(graphs))
+    excess, total, turn_times = (least * unmet).sum(), 0.0, np.zeros(len(graphs))
+    takings = [part for m, graph in enumerate(graphs) for part in tied_takings(problem, m, graph)]
     turn_flows = np.array([tied_turn_flows(problem, graph) for graph in graphs])
     for mode, (graph, penalties) in enumerate(zip(graphs, problem.turns, strict=True)):
         times = tied_times(problem, mode, graph, costs)
         excess += (graph.flow * np.maximum(times - least[graph.pair], 0)).sum()
         total += (graph.flow * times).sum()
-        takings += tied_takings(problem, mode, graph)
         if penalties is not None:
             turn_times[mode] = (
                 turn_flows[mode] * np.where(turn_flows[mode] > 0, penalties, 0)
@@ -255,9 +262,7 @@ def _unlisted(tight: Result, graphs: list[RouteGraph], workers: Workers) -> Resu
         travel_times=problem.travel_times(flows),
         generalized_times=least,
         costs=problem.disutility(least),
-        revenue=np.array(
-            [sum(t.revenue for t in takings if t.mode == m) for m in range(len(graphs))], float
-        ),
+        revenue=revenue_by_mode(takings, len(graphs)),
         route_flows=None,
         takings=tuple(takings),
         turn_times=turn_times,

@@ -5,7 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tepnet.model.arrays import Floats, sums
-from tepnet.model.assignment import Assignment, RouteFlows, Routes, relative_gap, takings
+from tepnet.model.assignment import (
+    Assignment,
+    RouteFlows,
+    Routes,
+    relative_gap,
+    revenue_by_mode,
+    takings,
+)
 from tepnet.model.problem import Problem
 from tepnet.model.result import Result
 from tepnet.model.terms import pack_terms
@@ -53,9 +60,6 @@ def build_result(
     # Fixed demand that is met is reported free of rounding noise.
     met = (pairs.sensitivity == 0) & (np.abs(demand - pairs.trips) <= 1e-12 * pairs.trips)
     taken = takings(problem, routes, flows, final.charges)
-    revenue = [
-        sum(part.revenue for part in taken if part.mode == m) for m in range(len(problem.modes))
-    ]
     return Result(
         converged=run.converged,
         gap=final.gap,
@@ -73,7 +77,7 @@ def build_result(
             np.where(met, pairs.trips, demand),
             final.least,
             problem.disutility(np.maximum(final.least, 0)),  # a logsum may be below zero
-            np.array(revenue, dtype=float),
+            revenue_by_mode(taken, len(problem.modes)),
             state,
             taken,
             sums(pairs.mode[routes.pair], flows * routes.penalties(problem), len(problem.modes)),
@@ -98,7 +102,7 @@ def _objective(problem: Problem, route_flows: RouteFlows, arc_flows: Floats) -> 
 
 
 def benefits(problem: Problem, demand: Floats) -> Floats:
-    """The integral of each pair's inverse demand up to the trips made; zero where they are fixed."""
+    """The integral of each pair's inverse demand up to the trips made, or zero if fixed."""
     benefit = np.zeros(len(demand))
     if problem.pairs.sensitivity.any():
         demand_benefit(pack_terms(problem, np.arange(len(demand))), demand, *quadrature(), benefit)

@@ -50,14 +50,15 @@ class Adjoint:
         network, flows = self._problem.network, self._solved.flows
         more = np.maximum(network.free_flow_time, 1.0)
         slower = replace(network, free_flow_time=network.free_flow_time + more)
-        return self._by_time * (slower.delays(flows) - network.delays(flows)) / more
+        by_size = self._linear.through_path_sizes(self._partials.burden - self._response.lost)
+        return self._by_time * (slower.delays(flows) - network.delays(flows)) / more + by_size
 
     def toll(self, attribute: str) -> Floats:
         rates = self._rates(attribute)[0]
         return self._load(rates * (self._partials.paid - self._response.lost * self._value[0]))
 
     def one_sided(self) -> Bools:
-        """Mark the arcs whose time or toll, were it to change, would break a tie or pass a corner."""
+        """Mark the arcs on which a change of time or toll would break a tie, or pass a corner."""
         slack, (value, bent) = self._linear.slack, self._value
         marks = np.abs(self._load(slack)) > _NOTICED
         for attribute in toll_attributes(self._problem):
@@ -79,7 +80,7 @@ class Adjoint:
 
     @cached_property
     def _value(self) -> tuple[Floats, Bools]:
-        """Per route: the time that one more unit of money is worth, and whether that has a corner."""
+        """Per route: the time that more money is worth, and whether that has a corner."""
         problem, routes = self._problem, self._routes
         return _slopes(problem.tolls.money_to_time, routes.tolls_paid(problem), routes.pair)
 

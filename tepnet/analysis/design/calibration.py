@@ -1,8 +1,8 @@
 """Demand from counts: the trips, near a given table, whose equilibrium fits the counts.
 
 Counts say little about any one pair, and errors in a table are mostly those of whole zones. So each
-pair's trips are multiplied by exp(x), where x is the sum of a part for its mode, one for its origin,
-one for its destination, and one of its own. The search makes this least:
+pair's trips are multiplied by exp(x), where x is the sum of a part for its mode, one for its
+origin, one for its destination, and one of its own. The search makes this least:
 
     Σ counts (flow − count)² / σ²  +  weight · Σ parts (part / its spread)²
 
@@ -153,8 +153,8 @@ def estimate_demand(
         result,
         counted.compared(fit.first),
         counted.compared(result),
-        tested and counted.take(held).compared(fit.first),
-        tested and counted.take(held).compared(tested),
+        counted.take(held).compared(fit.first) if tested else None,
+        counted.take(held).compared(tested) if tested else None,
         float(np.abs(after - trips).sum() / trips.sum()),
         pair_table(problem).assign(trips_before=trips, trips_after=after),
         trials.history,
@@ -169,8 +169,8 @@ def _refuse_unfittable(problem: Problem, counted: Counted) -> None:
     if len(rows := np.flatnonzero(~open_to[counted.mode, counted.arcs])):
         names = [*(f'mode "{name}"' for name in problem.mode_names), "every mode"]
         places = (
-            f"{problem.network.describe_arc(counted.arcs[row])} is closed to {names[counted.mode[row]]}"
-            for row in rows
+            f"{problem.network.describe_arc(arc)} is closed to {names[mode]}"
+            for arc, mode in zip(counted.arcs[rows], counted.mode[rows], strict=True)
         )
         raise InputError(
             f"{some(places, len(rows))}, yet has a count; remove the count, or open the arc"
@@ -209,7 +209,7 @@ class _Fit:
         self._trial("start", np.zeros(self._parts.shape[1]), self._counted)
 
     def search(self, stage: str, counted: Counted) -> Result:
-        """Descend from the best point so far, and return the equilibrium that fits `counted` best."""
+        """Descend from the best point so far, and return the equilibrium with the least cost."""
         found: list[tuple[float, Result]] = []
 
         def cost(point: Floats) -> tuple[float, Floats]:
@@ -238,15 +238,11 @@ class _Fit:
             self._trials,
             np.exp(np.clip(self._parts @ point, -_MOST_CHANGE, _MOST_CHANGE)),
         )
-        modes = [
-            replace(
-                mode,
-                demand=mode.demand.assign(
-                    demand=mode.demand["demand"] * np.append(factors, 1)[rows]
-                ),
-            )
-            for mode, rows in zip(self._problem.modes, self._rows, strict=True)
-        ]
+        modes = []
+        for mode, rows in zip(self._problem.modes, self._rows, strict=True):
+            table: pd.DataFrame = mode.demand
+            scaled = table["demand"] * np.append(factors, 1)[rows]
+            modes.append(replace(mode, demand=table.assign(demand=scaled)))
         result = trials.solve(trials.prepared.varied(modes) if trials.rows else trials.prepared)
         if self._by_mode and result.converged:
             with warnings.catch_warnings(action="ignore"):

@@ -1,4 +1,4 @@
-"""Sensitivities: how an outcome changes with each toll, capacity, free-flow time and pair's trips."""
+"""How an outcome changes with each toll, capacity, free-flow time and pair's trips."""
 
 import warnings
 from contextlib import suppress
@@ -18,9 +18,10 @@ from tepnet.solvers.prepared import solved_on
 from tepnet.solvers.run import Run
 
 _ACCURACY = 1e-10
-_TIGHT = 1e-10  # the gap at which the routes in use are, as a rule, the right ones
-# Up to so many pairs, all tied routes are used. A solve's own can lack a way to shift flow, but only
-# by a coincidence such as symmetry, which large networks do not have.
+_TIGHT = 1e-13  # the gap at which the routes in use are, as a rule, the right ones
+_TIGHT_LOGIT = 1e-8
+# Up to so many pairs, all tied routes are used. A solve's own can lack a way to shift flow, but
+# only by a coincidence such as symmetry, which large networks do not have.
 _FEW_PAIRS = 10_000
 
 
@@ -30,9 +31,9 @@ class Sensitivities:
 
     Attributes:
         arcs: One row an arc: `arc_id`, and the derivatives in its `toll`, `capacity` and
-            `free_flow_time`. Any other attribute that a mode pays by has a column too. Such a column
-            is NaN if a mode has no `money_to_time`. `one_sided` marks the arcs on which a rise and a
-            fall of the toll or the time may have different effects.
+            `free_flow_time`. Any other attribute that a mode pays by has a column too. Such a
+            column is NaN if a mode has no `money_to_time`. `one_sided` marks the arcs on which a
+            rise and a fall of the toll or the time may have different effects.
         od: One row a pair: `mode`, `origin`, `destination`, and the derivative in its `trips`.
         of: The outcome's name, or `"flows"` for a weighted sum of them.
         value: The outcome.
@@ -117,7 +118,8 @@ def _tight(result: Result, threads: int | None) -> Result:
         with warnings.catch_warnings(action="ignore"), suppress(InputError):
             if (likely := most_likely(result, threads=threads)).converged:
                 return likely
-    if result.gap <= _TIGHT:
+    gap = _TIGHT if problem.choice is None else _TIGHT_LOGIT
+    if result.gap <= gap:
         return result
-    further = solved_on(result, Run(_TIGHT, 50), threads)
+    further = solved_on(result, Run(gap, 50), threads)
     return replace(further, converged=True) if further.gap < result.gap else result

@@ -2,8 +2,9 @@
 
 The equilibrium minimizes a convex function, so the response is symmetric: the flow that route r
 loses when route s costs more is the flow that s loses when r does. Let an outcome gain ψ for each
-PCE on a route. By that symmetry, the response to costs that rise by ψ holds the outcome's derivative
-in every route's cost, and the pairs' least times hold it in their trips. That is the adjoint.
+PCE on a route. By that symmetry, the response to costs that rise by ψ holds the outcome's
+derivative in every route's cost, and the pairs' least times hold it in their trips. That is the
+adjoint.
 
 Without logit, the routes in use stay tied. Flow x moves along their distinct differences A, and
 elastic pairs lose q from their busiest routes B. With the arcs' slopes S, and y = Aᵀx + Bᵀq,
@@ -28,6 +29,7 @@ from tepnet.solvers.entropy.newton_steps import solve_linear
 from tepnet.solvers.run import Run
 
 _UNUSED = 1e-9  # of its pair's trips: a route with less flow is not in use
+_TIED = 1e-6  # a route that takes more than this share longer is on its way out of use
 _LEVEL = 1e-14  # of the mean arc's time: the delay that an arc must have for its slope to count
 
 
@@ -47,8 +49,11 @@ class Ties:
     def __init__(self, solved: Equilibrium, accuracy: float) -> None:
         problem, state, assignment = solved.problem, solved.some_route_flows, solved.assignment
         used = state.flow > _UNUSED * assignment.demand[state.routes.pair]
+        least = state.routes.least(problem, np.where(used, state.generalized_time, np.inf))
+        used &= state.generalized_time <= (1 + _TIED) * least[state.routes.pair]
         self.routes, self.flows = state.routes.take(used), state.flow[used]
-        self._demand, self._accuracy, pair = assignment.demand, accuracy, self.routes.pair
+        self._accuracy, pair = accuracy, self.routes.pair
+        self._demand = sums(pair, self.flows, len(problem.pairs))
         # The routes tie exactly, so that no error of the solve passes for a cause.
         self.times = assignment.generalized_times[pair]
         slopes = problem.arc_costs.slopes(solved.flows)
@@ -111,6 +116,9 @@ class Ties:
         counts = self._pooled(np.ones(len(draws)))
         return self._on_routes(draws - (self._consistent(self._pooled(draws)) / counts)[self._row])
 
+    def through_path_sizes(self, by_cost: Floats) -> float:
+        return 0.0
+
     def _consistent(self, along: Floats) -> Floats:
         """The nearest values, by difference, that some values on the arcs add up to."""
         if not (along.any() and self._matrix.nnz):
@@ -143,7 +151,7 @@ class Spread:
 
     def __init__(self, solved: Equilibrium, accuracy: float) -> None:
         state, self._accuracy = solved.route_flows, accuracy
-        model = LogitModel(solved.problem, state.routes)
+        self._model = model = LogitModel(solved.problem, state.routes)
         self.routes, self.flows = model.routes, state.flow[model.order]
         self.times, self.slack = state.generalized_time[model.order], np.zeros(len(self.flows))
         self._loading = model.loading(self.times)
@@ -162,3 +170,9 @@ class Spread:
         least = sums(self.routes.pair, loading.share * net, len(loading.logsum))
         exact = np.abs(left).sum() <= 1e3 * self._accuracy * np.abs(right).sum()
         return Response(losses(net), least, bool(exact))
+
+    def through_path_sizes(self, by_cost: Floats) -> Floats | float:
+        """An outcome's derivative in free-flow times by way of path sizes, from that in costs."""
+        model = self._model
+        weights = -by_cost * model.power / model.theta[self.routes.pair]
+        return 0.0 if model.paths is None else model.paths.time_slopes(weights)

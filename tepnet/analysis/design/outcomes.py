@@ -29,6 +29,7 @@ class Partials(NamedTuple):
     time: Floats | float = 0.0  # per arc: in its travel time
     paid: Floats | float = 0.0  # per route: in its toll
     trips: Floats | float = 0.0  # per pair
+    burden: Floats | float = 0.0  # per route: in a cost that only its travellers feel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +57,7 @@ class Outcome:
             return Partials(
                 toll_times(problem, routes) - routes.tree.total(solved.flows * slopes),
                 time=-solved.flows,
+                burden=-problem.pce[mode] * linear.flows,
                 trips=problem.pce[problem.pairs.mode] * surplus / problem.pairs.trips,
             )
         vehicles = state.mode_flows.sum(axis=0)
@@ -68,7 +70,7 @@ def outcome_of(given: object, problem: Problem, argument: str) -> Outcome:
     own = [name for name in problem.functions if name == "arc_time" or "route_cost" in name]
     if own:
         raise InputError(
-            f"the derivatives need the network's delay functions and the modes' generalized times, "
+            "the derivatives need the network's delay functions and the modes' generalized times, "
             f"which {own[0]} replaces; leave it out"
         )
     if isinstance(given, Mapping | pd.Series):

@@ -29,7 +29,8 @@ from tepnet.solvers.solve import check_options, parts_of
 # within so many units of the lowest rate, and no rate goes beyond so many.
 _UNIT, _SPAN, _ENDLESS = 0.1, 10.0, 10_000.0
 _FEW, _SAMPLES = 3, 16  # rates that are first sampled all over, and the samples for each
-# A descent ends when some trials add less than a share to the gain so far: from a start, and at last.
+# A descent ends when some trials add less than a share to the gain so far: from a start, and at
+# last.
 _ROUGH, _FINE = (6, 0.01), (12, 0.001)
 
 
@@ -60,8 +61,8 @@ class TollDesign:
     def __repr__(self) -> str:
         state = "a local optimum" if self.converged else "STOPPED, the best so far"
         return (
-            f"<TollDesign: {state}, {self.objective} {self.value:,.8g} from {self.start_value:,.8g}, "
-            f"in {len(self.history):,} solves>"
+            f"<TollDesign: {state}, {self.objective} {self.value:,.8g} from "
+            f"{self.start_value:,.8g}, in {len(self.history):,} solves>"
         )
 
 
@@ -92,7 +93,8 @@ def optimize_tolls(
             `"revenue"` or `"welfare"`, to make greatest.
         bounds: The lowest and the highest toll or rate; or a dict of those, by arc id or name.
         toll: The arc attribute that is designed.
-        starts: How many descents to make: from the start, from marginal tolls, and from random ones.
+        starts: How many descents to make: from the start, from marginal tolls, and from random
+            ones.
         seed: For the random starts. The same seed gives the same design.
         max_solves: The most equilibria to solve.
         options: Passed on to `solve`, with a `gap` of 1e-10 by default. But `time_limit` is for the
@@ -181,15 +183,13 @@ class _Search:
         self._descend("last descent", self.best.point, *_FINE)
         if few:
             self._polish(span)
-        if (endless := (self.best.point >= 0.99 * self._high) & (self._high < rates.high)).any():
-            if (
-                self._cost(np.where(endless, self.best.point / 2, self.best.point))[0]
-                > self.best.cost + 1e-6 * self._size
-            ):
-                named = some(rates.names[endless], int(endless.sum()))
-                raise StoppedError(
-                    f"higher is always better for {named}; give a highest toll in bounds"
-                )
+        endless = (self.best.point >= 0.99 * self._high) & (self._high < rates.high)
+        halved = np.where(endless, self.best.point / 2, self.best.point)
+        if endless.any() and self._cost(halved)[0] > self.best.cost + 1e-6 * self._size:
+            named = some(rates.names[endless], int(endless.sum()))
+            raise StoppedError(
+                f"higher is always better for {named}; give a highest toll in bounds"
+            )
 
     def _cost(self, point: Floats) -> tuple[float, Result]:
         tolls, trials = self._tolls.copy(), self._trials
@@ -311,7 +311,7 @@ def _payers(problem: Problem, attribute: str) -> list[int]:
 
 
 def _worth_of_money(problem: Problem, payers: list[int], demand: Floats, time: float) -> float:
-    """The time that a unit of money is worth to the mean payer, over an amount worth about `time`."""
+    """What a unit of money is worth to the mean payer, over an amount worth about `time`."""
     pairs = np.flatnonzero(np.isin(problem.pairs.mode, payers))
     weights, curves, worth = demand[pairs] + 1e-300, problem.tolls.money_to_time, 1.0
     for _ in range(8 if len(pairs) else 0):

@@ -7,7 +7,7 @@ integral, and their welfare is minus their cost. Under logit the worth of having
 too, as it does in the logsum. A system optimum has the most welfare that any flows can.
 """
 
-import numpy as np
+import math
 
 from tepnet.errors import InputError
 from tepnet.model.arrays import Floats
@@ -22,7 +22,7 @@ def toll_times(problem: Problem, routes: Routes) -> Floats:
 
 
 def welfare(result: Result) -> float:
-    """It is minus the objective, with whole times in place of their integrals, and without tolls."""
+    """Minus the objective, with whole times in place of their integrals, and without tolls."""
     solved = inside(result)
     problem, flows, paid = solved.problem, solved.flows, 0.0
     refuse_functions(problem)
@@ -62,7 +62,7 @@ def price_of_anarchy(equilibrium: Result, optimum: Result) -> float:
             "the price of anarchy is for a deterministic equilibrium; leave out choice"
         )
     totals = [(p.pce[p.pairs.mode] * p.pairs.trips).sum() for p in (own, best.problem)]
-    if len(own.pairs) != len(best.problem.pairs) or not np.isclose(*totals, rtol=1e-9, atol=0):
+    if len(own.pairs) != len(best.problem.pairs) or not math.isclose(*totals):
         raise InputError("the two results are for different trips; solve both for the same")
     problem, state = best.problem, best.assignment
     lengths = (state.mode_flows * problem.network.length).sum(axis=1)

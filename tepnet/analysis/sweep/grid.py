@@ -56,11 +56,11 @@ def sweep(
         demand: A demand table or dict, a `Mode`, or a list of modes.
         vary: For each thing to vary, a list of values, or a dict from label to value. The things
             are `demand_scale`, `toll_scale` (of the arcs' tolls), `charge_scale` (of what the
-            charges cost), `routes`, `choice` or its `theta` and `path_size`, and any setting of `Mode`. `"truck.pce"` varies only the
-            mode so named, and `"in_zone.charge_scale"` only that charge. `"change1.toll"`
-            varies the value in the graph's first change, which may also go by its own name.
-            A value of `routes` is a set, `None` or `"all"`, a file, or a text such as
-            `"k-shortest:4"`.
+            charges cost), `routes`, `choice` or its `theta` and `path_size`, and any setting of
+            `Mode`. `"truck.pce"` varies only the mode so named, and `"in_zone.charge_scale"` only
+            that charge. `"change1.toll"` varies the value in the graph's first change, which may
+            also go by its own name. A value of `routes` is a set, `None` or `"all"`, a file, or a
+            text such as `"k-shortest:4"`.
         routes: The route set of every case, unless `vary` has its own.
         most_likely: Whether to take the most likely flows of each case, whose revenue is unique.
         out: A folder for `sweep.csv`, and for the record from which the same call resumes.

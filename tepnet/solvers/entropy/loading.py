@@ -7,7 +7,7 @@ known by its difference from the base, and so arcs that all options share cost n
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -110,9 +110,6 @@ class Loading:
         base = choices.base.total(rises) if callable(choices.demand) else 0.0
         return self.at(choices, utility, self.logsum + base)
 
-    def with_demand(self, demand: Floats) -> Self:
-        return replace(self, choices=replace(self.choices, demand=demand))
-
     @cached_property
     def demand(self) -> Floats:
         demand = self.choices.demand
@@ -135,7 +132,8 @@ class Loading:
     def flows(self) -> Floats:
         """Each arc's flow in PCE."""
         choices = self.choices
-        base = choices.base_flows(self.demand) if callable(choices.demand) else choices.fixed_flows
+        fixed = choices.fixed_flows
+        base = choices.base_flows(self.demand) if fixed is None else fixed
         return np.maximum(base + self._on_arcs(self.option_flows), 0)
 
     def response(self, rises: Floats) -> Floats:
@@ -146,7 +144,7 @@ class Loading:
         return self._on_arcs(options) + (0 if demand is None else choices.base_flows(demand))
 
     def losses(self, rises: Floats, base_rises: Floats | None) -> tuple[Floats, Floats | None]:
-        """What options lose in PCE, and elastic pairs in trips, when options and bases cost more."""
+        """What options lose in PCE, and pairs in trips, when options and bases cost more."""
         choices, mean = self.choices, np.empty(len(self.choices.node_pce))
         deviate(choices.options, self.share, rises, mean)
         rises *= self._mobility

@@ -25,7 +25,7 @@ from tepnet.model.functions import difference_jacobian
 from tepnet.model.problem import Problem
 from tepnet.solvers.entropy.loading import Loading, listed_choices
 from tepnet.solvers.entropy.newton_steps import Trial, search_line, solve_linear
-from tepnet.solvers.entropy.path_size import path_sizes
+from tepnet.solvers.entropy.path_size import PathSizes
 from tepnet.solvers.hidden_errors import refuse_overflow
 from tepnet.solvers.results import FinalFlows
 from tepnet.solvers.run import Run
@@ -48,8 +48,9 @@ class LogitModel:
         self.routes = routes = listed.take(self.order)
         self.theta = thetas(problem.choice, problem.mode_names)[pairs.mode]
         self.constants = routes.constant_times(problem)
-        power = problem.choice.path_size
-        self.bonus = power * np.log(path_sizes(problem, routes)) if power else np.zeros(len(routes))
+        self.power = problem.choice.path_size
+        self.paths = PathSizes(problem, routes) if self.power else None
+        self.bonus = self.power * np.log(self.paths.sizes if self.paths else np.ones(len(routes)))
         elastic = any(mode.response is not None for mode in problem.modes)
         self.choices = listed_choices(
             routes.tree,

@@ -1,4 +1,4 @@
-"""The two parts of a Newton step on the dual of an entropy problem, which is convex in arc costs."""
+"""The parts of a Newton step on the dual of an entropy problem, which is convex in arc costs."""
 
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar

@@ -31,7 +31,7 @@ def _part(graph: RouteGraph) -> _Part:
     meets = ways > 1
     links, number = meets[graph.head], np.cumsum(meets) * meets
     inherited = graph.first_links & ~links
-    latest = graph.outwards(1.0 * inherited, start=number).astype(np.int64)
+    latest = graph.outwards(inherited.astype(float), number.astype(float)).astype(np.int64)
 
     _, first, owner, counts = np.unique(
         graph.pair, return_index=True, return_inverse=True, return_counts=True

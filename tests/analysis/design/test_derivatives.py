@@ -27,11 +27,13 @@ def welfare(result, plain, other):
         def share(v, mode=mode, pair=pair):
             return mode["share"](pair, mode["disutility"](pair, max(v, 0)))
 
-        area = quad(share, row.generalized_time, start, epsabs=1e-14)[0]
+        area = quad(share, row.generalized_time, start)[0]
         total += mode["pce"] * mode["trips"][pair] * area
     for row in result.routes.itertuples():
         mode = modes[row.mode]
-        total += mode["pce"] * row.flow * mode["money_to_time"]((row.origin, row.destination), row.toll)
+        total += (
+            mode["pce"] * row.flow * mode["money_to_time"]((row.origin, row.destination), row.toll)
+        )
     return total
 
 
@@ -47,7 +49,10 @@ def generic(kind, seed):
             arc |= {"alpha": arc["alpha"] or 0.3, "beta": min(max(arc["beta"], 1), 4)}
     for position, (mode, own) in enumerate(zip(modes, plain, strict=True)):
         if not mode.money_to_time:
-            modes[position], own["money_to_time"] = replace(mode, money_to_time=0.7), lambda _, x: 0.7 * x
+            modes[position], own["money_to_time"] = (
+                replace(mode, money_to_time=0.7),
+                lambda _, x: 0.7 * x,
+            )
     return graph, modes, plain
 
 
@@ -68,9 +73,13 @@ def test_derivatives_agree_with_central_differences(kind, logit, seed, monkeypat
         "total_travel_time": lambda result: result.total_travel_time,
         "revenue": lambda result: result.revenue,
         "welfare": lambda result: welfare(result, plain, base),
-        "flows": lambda result: sum(result.arcs.set_index("arc_id").flow[a] * w for a, w in weights.items()),
+        "flows": lambda result: sum(
+            result.arcs.set_index("arc_id").flow[a] * w for a, w in weights.items()
+        ),
     }
-    found = {name: tn.sensitivities(base, weights if name == "flows" else name) for name in measures}
+    found = {
+        name: tn.sensitivities(base, weights if name == "flows" else name) for name in measures
+    }
     checked = 0
 
     def check(solved, stated, names):
@@ -90,7 +99,9 @@ def test_derivatives_agree_with_central_differences(kind, logit, seed, monkeypat
                     data[attribute] += step * (data["arc_id"] == arc)
                 return tn.solve(changed, modes, start=base, **options)
 
-            checked += check(solved, lambda s, a=arc, n=attribute: s.arcs.set_index("arc_id")[n][a], measures)
+            checked += check(
+                solved, lambda s, a=arc, n=attribute: s.arcs.set_index("arc_id")[n][a], measures
+            )
 
     def with_trips(step):
         table = modes[0].demand.copy()
@@ -121,10 +132,20 @@ def test_welfare_and_its_derivative_in_trips_on_one_road(b):
 
 def test_braess_s_shortcut_does_harm_by_being_quicker():
     graph = nx.DiGraph()
-    for name, (time, slope) in {"AB": (1e-9, 10), "AC": (50, 1), "BD": (50, 1), "CD": (1e-9, 10), "BC": (10, 1)}.items():
-        graph.add_edge(*name, arc_id=name, free_flow_time=time, capacity=time / slope, alpha=1, beta=1)
-    arcs = tn.sensitivities(tn.solve(graph, {("A", "D"): 6}), "total_travel_time").arcs.set_index("arc_id")
-    # The shortcut carries (36 − c) / 13 · 1 at its time c + x; each trip takes 92 + 9 (x − 2) / 2.
+    for name, (time, slope) in {
+        "AB": (1e-9, 10),
+        "AC": (50, 1),
+        "BD": (50, 1),
+        "CD": (1e-9, 10),
+        "BC": (10, 1),
+    }.items():
+        graph.add_edge(
+            *name, arc_id=name, free_flow_time=time, capacity=time / slope, alpha=1, beta=1
+        )
+    arcs = tn.sensitivities(tn.solve(graph, {("A", "D"): 6}), "total_travel_time").arcs.set_index(
+        "arc_id"
+    )
+    # A unit more on the shortcut's time takes 2/13 off its flow x, and a trip takes 83 + 4.5 x.
     assert arcs.capacity["BC"] == pytest.approx(6 * 4.5 * (2 / 13) * 10 * 2 / 10**2)
     assert arcs.free_flow_time["BC"] == pytest.approx(-6 * 4.5 * (2 / 13) * 1.2)
     assert arcs.toll.isna().all()  # the trips have no value of money
@@ -135,7 +156,9 @@ def test_legs_that_are_alike_respond_apart():
     for leg, side in np.ndindex(2, 2):
         graph.add_edge(leg, leg + 1, arc_id=f"{leg}{side}", **arc)
     result = tn.solve(graph, tn.Mode("car", {(0, 2): 100}, money_to_time=1))
-    assert tn.sensitivities(result, {"00": 1}).arcs.toll.tolist() == pytest.approx([-25, 25, 0, 0], abs=1e-9)
+    assert tn.sensitivities(result, {"00": 1}).arcs.toll.tolist() == pytest.approx(
+        [-25, 25, 0, 0], abs=1e-9
+    )
 
 
 def test_a_large_network_s_own_routes_give_what_all_tied_routes_do(shared):
@@ -145,7 +168,9 @@ def test_a_large_network_s_own_routes_give_what_all_tied_routes_do(shared):
     result = tn.solve(graph, tn.Mode("car", trips, money_to_time=0.02, distance_to_time=0.04))
     own, whole = (tn.sensitivities(r).arcs for r in (result, tn.most_likely(result)))
     for name in ("toll", "capacity", "free_flow_time"):
-        assert own[name].to_numpy() == pytest.approx(whole[name].to_numpy(), abs=1e-5 * whole[name].abs().max())
+        assert own[name].to_numpy() == pytest.approx(
+            whole[name].to_numpy(), abs=1e-5 * whole[name].abs().max()
+        )
 
 
 def test_a_toll_above_its_cap_earns_nothing_more():

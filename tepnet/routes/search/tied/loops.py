@@ -1,7 +1,8 @@
 """A search graph in which no way can go round a cycle that takes no time.
 
 Such a loop would tie with leaving it out, any number of times. So within each group of nodes that
-those cycles join, a way's state is its node together with the nodes of the group that it has passed.
+those cycles join, a way's state is its node together with the nodes of the group that it has
+passed.
 """
 
 from typing import NamedTuple

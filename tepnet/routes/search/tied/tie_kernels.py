@@ -87,7 +87,7 @@ def find_ties(rules: Rules, limits: Limits, lane: int, space: Space) -> bool:
     states, labels, lanes = rules.states, space.labels, limits.lanes
     count, waiting = 2, _begin(lanes, lane, space)
     while waiting > 0:
-        label = np.int64(space.queue[0])
+        label = int(np.int64(space.queue[0]))
         waiting = pop(space.keys, space.queue, waiting)
         own = labels[label]
         if own["step"] == 0 and not _settles(rules, limits, lane, space, label):

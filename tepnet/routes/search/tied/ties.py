@@ -1,14 +1,13 @@
 """The graph of each mode's tied routes, at given arc costs.
 
 From each origin, labels spread within the margins of the exact search, widened by a tolerance. Two
-labels at a node *meet* if they cost the same whatever lies ahead: each of their sums is the same, or
-lies where its curve stays straight. With additive costs that is always so, and the steps are just
-the nodes. Under a curved toll, ways with different tolls stay apart, and seldom tie anyway.
+labels at a node *meet* if they cost the same whatever lies ahead: each of their sums is the same,
+or lies where its curve stays straight. With additive costs that is always so, and the steps are
+just the nodes. Under a curved toll, ways with different tolls stay apart, and seldom tie anyway.
 """
 
 import math
 import threading
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +48,7 @@ class Ties(NamedTuple):
 def tied_routes(
     problem: Problem, routes: Routes, costs: Floats, tolerance: float, workers: Workers
 ) -> Ties:
-    """Find all routes within about `tolerance` of the least. `routes` holds a least of each pair."""
+    """Find all routes within about `tolerance` of the least. `routes` has each pair's best."""
     blocks = Blocks(problem)
     blocks.fill(routes, np.zeros(len(routes)), workers)
     doubtful = np.zeros(problem.network.arc_count, dtype=bool)
@@ -111,9 +110,7 @@ class _Search:
         self._blocks.time(block, self._weights)
         limits, found = self._limits(block, self._lanes[block]), []
         for lane in range(len(limits.lanes.origin)):
-            space = self._with_room(
-                lambda space, lane=lane: kernels.find_ties(self._rules, limits, lane, space)
-            )  # type: ignore[misc]
+            space = self._searched(limits, lane)
             links, ends = (
                 space.links[: space.sizes[0]].copy(),
                 space.ends[: space.sizes[1]].astype(int),
@@ -141,10 +138,10 @@ class _Search:
             find_margins(sweep, lanes, limit, table, np.empty(graph.node_count, dtype=bool))
         return Limits(pack_tolls(self._tolls.curves, block.rows), lanes, margins, low, high)
 
-    def _with_room(self, search: Callable[[kernels.Space], bool]) -> kernels.Space:
-        """Run a search in this thread's working space, which grows until it is enough."""
-        space = getattr(self._local, "space", None)
-        while space is None or not search(space):
+    def _searched(self, limits: Limits, lane: int) -> kernels.Space:
+        """Search from one origin in this thread's working space, which grows until it is enough."""
+        space: kernels.Space | None = getattr(self._local, "space", None)
+        while space is None or not kernels.find_ties(self._rules, limits, lane, space):
             size = 4 * (len(self._rules.states.place) if space is None else len(space.labels))
             if space is not None and len(space.labels) >= MOST_LABELS:
                 raise self._too_many(f"{MOST_LABELS:,} steps from one origin")
