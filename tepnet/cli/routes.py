@@ -10,7 +10,7 @@ from tepnet.cli.console import status
 from tepnet.cli.solving import NOT_CONVERGED, SolveOptions
 from tepnet.cli.source import Source
 
-METHODS = "all, k-shortest, penalty, elimination or equilibrium"
+METHODS = "all, k-shortest, penalty, elimination, simulation or equilibrium"
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,9 @@ class GeneratorOptions:
         str | None,
         typer.Option(
             metavar="NAME",
-            help="What ranks routes: an arc column, or congested for the travel times at "
-            "equilibrium.  [default: free_flow_time]",
+            help="What ranks routes: an arc column, generalized_time (each mode's, with tolls) at "
+            "free flow, or at equilibrium congested (travel times) or "
+            "congested_generalized_time.  [default: free_flow_time]",
         ),
     ] = None
     max_detour: Annotated[
@@ -36,6 +37,16 @@ class GeneratorOptions:
     penalty: Annotated[
         float | None,
         typer.Option(metavar="X", help="The factor of the penalty method.  [default: 1.2]"),
+    ] = None
+    spread: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X",
+            help="The simulation's standard deviation, as a share of each weight.  [default: 0.3]",
+        ),
+    ] = None
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The seed of the simulation.  [default: 0]")
     ] = None
     max_routes: Annotated[
         int | None,
@@ -60,13 +71,14 @@ def command(
     """List routes for every pair with trips, and write them as a route set.
 
     With --routes, the new routes are added to those of that file. For --method equilibrium and
-    --weight congested, the equilibrium over all routes is found first.
+    the congested weights, the equilibrium over all routes is found first.
     """
     with status(f"Reading {source.name}"):
         from tepnet.arguments import one_of
         from tepnet.errors import counted
         from tepnet.io.routes.read_write import check_name, write_routes
         from tepnet.routes.generators.enumeration import METHODS, enumerate_routes
+        from tepnet.routes.generators.ranking import CONGESTED, at_equilibrium
 
         one_of(method, "method", METHODS)
         check_name(out)
@@ -76,11 +88,12 @@ def command(
         key: value for key, value in solving.keywords().items() if key in ("unreachable", "threads")
     }
     result = None
-    if method == "equilibrium" or generating.weight == "congested":
+    if method == "equilibrium" or generating.weight in CONGESTED:
         with status("Solving"):
             result = scenario.solve(routes=None, **solving.keywords())
         options |= {"result": result} if method == "equilibrium" else {}
-        options |= {"weight": result} if generating.weight == "congested" else {}
+        if generating.weight in CONGESTED:
+            options |= at_equilibrium(generating.weight, result)
     with status("Listing routes"):
         routes = enumerate_routes(scenario.graph, scenario.modes, method=method, k=k, **options)
         if source.routes is not None and scenario.routes is not None:

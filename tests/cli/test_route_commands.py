@@ -42,6 +42,39 @@ def test_routes_can_come_from_the_equilibrium(folder):
     assert json.loads((folder / "solved" / "summary.json").read_text())["network_gap"] < 1e-6
 
 
+def test_a_simulation_is_repeated_by_its_seed(folder):
+    for name, seed in [("a", 1), ("b", 1), ("c", 2)]:
+        line = f"routes demo-city --method simulation --k 2 --spread 0.5 --seed {seed}"
+        assert run(f"{line} --out {name}.csv") == 0
+    a, b, c = ((folder / f"{name}.csv").read_text() for name in "abc")
+    assert a == b != c
+
+
+@pytest.mark.parametrize(
+    ("weight", "order"),
+    [
+        ("free_flow_time", ["tolled", "narrow", "wide"]),  # 1, 4 and 6
+        ("generalized_time", ["narrow", "wide", "tolled"]),  # 4, 6 and 11
+        ("congested", ["tolled", "wide"]),  # 1, 6 and 6
+        ("congested_generalized_time", ["wide", "tolled"]),
+    ],
+)
+def test_routes_can_be_ranked_with_their_tolls(weight, order, folder):
+    (folder / "links.csv").write_text(
+        "arc_id,from_node,to_node,free_flow_time,capacity,alpha,toll\n"
+        "tolled,1,2,1,10,0,10\nnarrow,1,2,4,10,1,0\nwide,1,2,6,10,0,0\n"
+    )
+    (folder / "trips.csv").write_text("origin,destination,demand\n1,2,100\n")
+    line = f"routes links.csv --demand trips.csv --money-to-time 1 --weight {weight}"
+    assert run(f"{line} --out all.csv") == 0
+    assert [arc for arc in pd.read_csv("all.csv")["arcs"] if arc in order] == order
+
+
+def test_a_sweep_takes_simulated_sets():
+    assert run("sweep braess --vary routes=simulation:1,simulation:3 --processes 1 --out s") == 0
+    assert pd.read_csv("s/sweep.csv")["converged"].all()
+
+
 def test_all_routes_of_a_city_are_refused(shared, folder, capsys):
     files = shared / "data" / "tntp" / "Chicago-Sketch"
     arguments = files / "ChicagoSketch_net.tntp", "--demand", files / "ChicagoSketch_trips.tntp"
@@ -92,6 +125,8 @@ def test_a_sweep_with_a_failed_case_exits_with_3():
     [
         ("routes braess --method yen", "method is 'yen'"),
         ("routes braess --k 0", "k is 0"),
+        ("routes braess --method simulation --spread 30", "spread is 30"),
+        ("routes braess --method simulation --seed -1", "seed is -1"),
         ("study braess --k 1,two", "k is 'two'"),
         ("sweep braess --vary pce", "give a name and values"),
         ("sweep braess --vary pce=one", "give a number"),

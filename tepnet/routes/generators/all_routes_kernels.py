@@ -12,6 +12,13 @@ from tepnet.compiled import inner, kernel
 from tepnet.model.arrays import Bools, Floats, Ints
 from tepnet.routes.generators.astar_kernels import Tree, is_shortcut
 from tepnet.routes.generators.filter_kernels import Found, Rules, detour_limit
+from tepnet.routes.generators.frontier_kernels import (
+    Frontier,
+    begin_pair,
+    begin_route,
+    follow,
+    least_rest,
+)
 from tepnet.routes.graph.search_graph import SearchGraph
 
 _FREE, _ON_ROUTE, _BLOCKED = 0, 1, 2
@@ -33,6 +40,7 @@ class Walk(NamedTuple):
 def walk_all(
     graph: SearchGraph,
     tree: Tree,
+    frontier: Frontier | None,
     walk: Walk,
     rules: Rules,
     found: Found,
@@ -48,7 +56,9 @@ def walk_all(
     for pair in range(len(origins)):
         for node in range(len(walk.state)):
             walk.state[node] = _FREE
-        limit = detour_limit(rules, tree.distance[origins[pair]])
+        begin_pair(frontier, pair)
+        begin_route(frontier)
+        limit = detour_limit(rules, least_rest(tree, frontier, origins[pair], 0))
         depth = 0
         _enter(graph, walk, depth, origins[pair], 0.0)
         while depth >= 0:
@@ -64,13 +74,15 @@ def walk_all(
             head, cost = graph.head[link], walk.cost[depth] + tree.weight[link]
             if walk.state[head] != _FREE or cost + tree.distance[head] == np.inf:
                 continue
-            if cost + tree.distance[head] > limit or (
+            follow(graph, frontier, depth, link, depth + 1)
+            least = cost + least_rest(tree, frontier, head, depth + 1)
+            if least > limit or (
                 rules.walks and _closes_needless_loop(graph, tree, walk, depth, link)
             ):
                 walk.fruitful[depth] = True  # a cheaper way here might get through
             elif head == tree.destination:
                 walk.fruitful[depth] = True
-                _record(graph, walk, depth, cost, found, tally)
+                _record(graph, walk, depth, least, found, tally)
             else:
                 depth += 1
                 _enter(graph, walk, depth, head, cost)

@@ -12,13 +12,21 @@ from tepnet.errors import InputError, warn
 from tepnet.model.arrays import Floats, Ints
 from tepnet.model.graph import network_of
 from tepnet.model.mode import Modes
+from tepnet.model.network import Network
 from tepnet.model.problem import Problem
 from tepnet.model.result import Result
 from tepnet.routes.generators import generator_kernels
 from tepnet.routes.generators.filter_kernels import Rules
 from tepnet.routes.generators.generation import Budget, Generation, TooManyRoutesError
-from tepnet.routes.generators.ranking import Weight, arc_weights
+from tepnet.routes.generators.ranking import GENERALIZED, Ranking, Weight, is_generalized, rankings
 from tepnet.routes.generators.reuse import used_routes
+from tepnet.routes.generators.simulation_kernels import simulation
+from tepnet.routes.generators.workspace import (
+    Randomness,
+    TooManyLabelsError,
+    checked_randomness,
+    tolling_of,
+)
 from tepnet.routes.graph.mode_graph import search_graph
 from tepnet.routes.graph.reach import reachable_part
 from tepnet.routes.route_set import RouteSet
@@ -29,6 +37,7 @@ KERNELS = {
     "k-shortest": generator_kernels.k_shortest,
     "penalty": generator_kernels.link_penalty,
     "elimination": generator_kernels.link_elimination,
+    "simulation": simulation,
 }
 METHODS = ("all", *KERNELS, "equilibrium")
 DEFAULT_K = 5
@@ -45,6 +54,8 @@ def enumerate_routes(
     max_detour: float | None = None,
     max_overlap: float | None = None,
     penalty: float = 1.2,
+    spread: float = 0.3,
+    seed: int = 0,
     result: Result | None = None,
     max_routes: int = 5_000_000,
     unreachable: str = "raise",
@@ -58,18 +69,23 @@ def enumerate_routes(
 
     Args:
         graph: The network, as for `solve`.
-        demand: A demand table or dict, a `Mode`, or a list of modes. Modes with the same open arcs
-            and gates share their routes; otherwise each route is marked with its mode.
+        demand: A demand table or dict, a `Mode`, or a list of modes. Modes with the same open arcs,
+            gates and ranking share their routes; otherwise each route is marked with its mode.
         method: `"all"` simple routes; the `"k-shortest"`; link `"penalty"`; breadth-first link
-            `"elimination"`; or those that an earlier `"equilibrium"` used, busiest first.
+            `"elimination"`; `"simulation"` with random arc weights; or those that an earlier
+            `"equilibrium"` used, busiest first.
         k: The most routes a pair. By default 5, and for `"equilibrium"` no limit.
         weight: What ranks routes: an arc attribute, a result (its congested travel times), or a
             dict or Series from arc id to weight. Turn penalties add to travel times.
+            `"generalized_time"` is each mode's own, with its distance and tolls.
         max_detour: Keep only routes whose weight is at most this many times the pair's best.
         max_overlap: Keep only routes that share at most this part of their weight, from 0 to 1,
             with any one route kept before them.
         penalty: What the `"penalty"` method multiplies the weights of a route's arcs by.
-        result: The equilibrium for the `"equilibrium"` method.
+        spread: The standard deviation of an arc's weight in the `"simulation"`, as a share of it.
+        seed: The seed of the `"simulation"`.
+        result: The equilibrium for the `"equilibrium"` method, and the one at whose travel times
+            `"generalized_time"` is taken. Without it, that is at free flow.
         max_routes: Refuse to list more routes than this, in all.
         unreachable: `"raise"` refuses trips that no route serves, and `"skip"` leaves them out.
         threads: How many threads to use; by default, one per core. The set is the same.
@@ -89,35 +105,42 @@ def enumerate_routes(
         data.
     """
     one_of(method, "method", METHODS)
-    if (method == "equilibrium") != isinstance(result, Result):
-        raise InputError('method="equilibrium" and result, an earlier solve\'s, go together')
     limit = min(whole_number(max_routes, "max_routes"), _COUNTLESS)
     rules = _rules(min(_k_for(method, k), limit + 1), max_detour, max_overlap, penalty)
-    problem = reachable_part(Problem.build(network_of(graph), demand), unreachable)
-    network, budget = problem.network, Budget.of(limit)
-    weights = arc_weights(network, weight)
-    timed = isinstance(weight, Result) or (isinstance(weight, str) and weight == "free_flow_time")
+    seed, spread = checked_randomness(seed, spread)
+    randomness = Randomness.of(seed, spread) if method == "simulation" else None
+    network, budget = network_of(graph), Budget.of(limit)
+    _check_result(network, method, weight, result)
+    problem = reachable_part(Problem.build(network, demand), unreachable)
+    ranked = rankings(problem, weight, result)
     parts: list[tuple[Sequences, str | None, Floats]] = []
     with Workers(threads) as workers:
-        for mode, position, origin, destination in _mode_groups(problem, result is not None):
-            own = np.where(problem.open_arcs[position], weights, np.inf)
+        for mode, position, rows in _mode_groups(problem, ranked, method == "equilibrium"):
+            ranking = ranked[position]
             links = search_graph(problem, position)
             walks = bool(network.turns or problem.gates[position])
             generation = Generation(
                 network,
                 links,
-                own,
-                timed,
-                origin,
-                destination,
+                ranking,
+                ranking.tolls and tolling_of(links, ranking.tolls, rows),
+                problem.pairs.origin[rows],
+                problem.pairs.destination[rows],
                 rules._replace(walks=walks),
                 budget,
                 workers,
+                randomness,
             )
             try:
                 sequences, surcharges = _run(generation, method, result, problem, position)
             except TooManyRoutesError:
                 raise _refusal(method, limit, max_detour) from None
+            except TooManyLabelsError:
+                raise InputError(
+                    f'mode "{problem.modes[position].name}": too many routes to one destination '
+                    "trade time against toll; round the tolls to fewer distinct values, or rank "
+                    "by another weight"
+                ) from None
             parts.append((sequences, mode, surcharges))
     return RouteSet._on(
         network,
@@ -127,10 +150,28 @@ def enumerate_routes(
     )
 
 
+def _check_result(network: Network, method: str, weight: Weight, result: object) -> None:
+    if result is None:
+        if method == "equilibrium":
+            raise InputError('method="equilibrium" needs result; give that of an earlier solve')
+    elif not isinstance(result, Result):
+        raise InputError(f"result is a {type(result).__name__}; give that of an earlier solve")
+    elif method != "equilibrium" and not is_generalized(network, weight):
+        if isinstance(weight, str) and weight == GENERALIZED:
+            raise InputError(
+                f'weight="{GENERALIZED}" means the arc attribute of that name here, on which '
+                "result has no effect; rename the attribute, or leave out result"
+            )
+        raise InputError(
+            f'result goes with method="equilibrium" or weight="{GENERALIZED}"; to rank by its '
+            "travel times alone, give it as weight"
+        )
+
+
 def _run(
     generation: Generation, method: str, result: Result | None, problem: Problem, mode: int
 ) -> tuple[Sequences, Floats]:
-    if result is not None:
+    if method == "equilibrium" and result is not None:
         return used_routes(generation, result, problem, mode)
     sequences = generation.all_routes() if method == "all" else generation.up_to_k(KERNELS[method])
     return sequences, np.zeros(len(sequences))
@@ -160,21 +201,20 @@ def _rules(k: int, max_detour: float | None, max_overlap: float | None, penalty:
     return Rules(k, detour, overlap, float(penalty), False, np.zeros(1, dtype=bool))
 
 
-def _mode_groups(problem: Problem, by_mode: bool) -> Iterator[tuple[str | None, int, Ints, Ints]]:
+def _mode_groups(
+    problem: Problem, ranked: list[Ranking], by_mode: bool
+) -> Iterator[tuple[str | None, int, Ints]]:
     """Yield each group of modes that shares routes (None for all), one of them, and its pairs."""
-    pairs, open_arcs = problem.pairs, problem.open_arcs
-    graphs = {id(search_graph(problem, mode)) for mode in range(len(open_arcs))}
-    if len(open_arcs) == 1 or (
-        not by_mode and len(graphs) == 1 and (open_arcs == open_arcs[0]).all()
+    pairs = problem.pairs
+    graphs = {id(search_graph(problem, mode)) for mode in range(len(ranked))}
+    if len(ranked) == 1 or (
+        not by_mode and len(graphs) == 1 and all(map(ranked[0].is_like, ranked[1:]))
     ):
-        first = (
-            ~pd.DataFrame({"from": pairs.origin, "to": pairs.destination}).duplicated().to_numpy()
-        )
-        yield None, 0, pairs.origin[first], pairs.destination[first]
+        repeated = pd.DataFrame({"from": pairs.origin, "to": pairs.destination}).duplicated()
+        yield None, 0, np.flatnonzero(~repeated.to_numpy())
         return
     for position, mode in enumerate(problem.modes):
-        own = pairs.mode == position
-        yield mode.name, position, pairs.origin[own], pairs.destination[own]
+        yield mode.name, position, np.flatnonzero(pairs.mode == position)
 
 
 def _refusal(method: str, limit: int, max_detour: float | None) -> InputError:

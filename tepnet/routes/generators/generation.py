@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from threading import Lock
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,11 @@ from tepnet.model.network import Network
 from tepnet.routes.generators.all_routes_kernels import LINKS, ROUTES, STEPS, Walk, walk_all
 from tepnet.routes.generators.astar_kernels import AStar, Tree, grow_tree
 from tepnet.routes.generators.filter_kernels import Found, Rules, apply_filters
-from tepnet.routes.generators.generator_kernels import Job
+from tepnet.routes.generators.frontier_kernels import Frontier, grow_frontier
+from tepnet.routes.generators.job_kernels import Job
+from tepnet.routes.generators.ranking import Ranking
+from tepnet.routes.generators.tolling_kernels import Tolling
+from tepnet.routes.generators.workspace import Randomness, for_pairs, new_labels
 from tepnet.routes.graph.heap_kernels import new_heap
 from tepnet.routes.graph.search_graph import NO_ARC, SearchGraph, on_links
 from tepnet.routes.sequences import Sequences
@@ -24,6 +28,7 @@ Kernel = Callable[[Job, Ints, Ints], int]
 
 _PAIRS_PER_TASK = 256  # enough to repay a tree, and few enough to share among threads
 _FIRST_ROOM = 1 << 16  # links of routes; a pair that needs more is searched again with more
+_FIRST_LABELS = 4  # a link; likewise
 _STEPS_PER_ROUTE = 200  # a walk that finds its routes more slowly than this is lost in dead ends
 _LEAST_STEPS = 500_000_000  # a few seconds, which even a low max_routes allows
 
@@ -66,16 +71,22 @@ class Generation:
 
     network: Network
     graph: SearchGraph
-    weight: Floats
-    timed: bool  # whether the weights are times, to which turn penalties add
+    ranking: Ranking
+    tolling: Tolling | None  # the ranking's tolls, for these pairs
     origin: Ints
     destination: Ints
     rules: Rules
     budget: Budget
     workers: Workers
+    randomness: Randomness | None = None
+
+    def only(self, pairs: Ints) -> Self:
+        """The same for some of the pairs."""
+        ends = self.origin[pairs], self.destination[pairs]
+        return replace(self, tolling=self._tolling(pairs), origin=ends[0], destination=ends[1])
 
     def up_to_k(self, kernel: Kernel) -> Sequences:
-        """Run one of the generators of `generator_kernels`."""
+        """Run one of the generators of `generator_kernels`, or the simulation."""
         tasks = self._tasks()
         return _joined(self._map(lambda pairs: self._up_to_k(kernel, pairs), tasks)).sequences
 
@@ -88,14 +99,20 @@ class Generation:
         counted = list(zip(tasks, self._map(self._count, tasks), strict=True))
         return _joined(self._map(lambda task: self._list_all(*task), counted)).sequences
 
-    def filtered(self, sequences: Sequences, cost: Floats, bounds: Ints) -> Bools:
-        """Apply the filters to routes that are grouped by pair, in order of rank."""
-        kept, marks = np.ones(len(cost), dtype=bool), np.zeros(len(self.weight), dtype=bool)
-        arcs = np.arange(len(marks), dtype=np.int32)
-        found = Found(sequences.offsets, sequences.arcs, cost, kept, arcs, marks)
+    def filtered(self, sequences: Sequences, cost: Floats, pairs: Ints, bounds: Ints) -> Bools:
+        """Apply the filters to the routes of some pairs, each pair's in order of rank."""
+        weight, tolls = self.ranking.weight, self.ranking.tolls
+        kept, marks = np.ones(len(cost), dtype=bool), np.zeros(len(weight), dtype=bool)
         if np.isfinite(self.rules.max_detour) or self.rules.max_overlap < 1:
-            apply_filters(found, self.weight, self.rules, bounds)
+            arcs, earlier = np.arange(len(marks), dtype=np.int32), _in_a_row(len(cost))
+            found = Found(sequences.offsets, sequences.arcs, cost, kept, earlier, arcs, marks)
+            if (tolling := self._tolling(pairs)) and tolls:
+                tolling = tolling._replace(amounts=np.column_stack(tolls.amounts))
+            apply_filters(found, weight, tolling, self.rules, bounds)
         return kept
+
+    def _tolling(self, pairs: Ints) -> Tolling | None:
+        return None if self.tolling is None else for_pairs(self.tolling, pairs)
 
     def _tasks(self) -> list[Ints]:
         """Group the pairs by destination."""
@@ -134,11 +151,10 @@ class Generation:
         leaves_centroid = (graph.tail == graph.starts[destination]) & ~self.network.through[
             destination
         ]
+        weight = on_links(graph, self.ranking.weight) + self.ranking.timed * graph.penalty
         tree = Tree(
             int(graph.ends[destination]),
-            np.where(
-                leaves_centroid, np.inf, on_links(graph, self.weight) + self.timed * graph.penalty
-            ),
+            np.where(leaves_centroid, np.inf, weight),
             np.full(graph.node_count, np.inf),
             np.empty(graph.node_count, dtype=np.int32),
             np.zeros(graph.node_count),
@@ -146,6 +162,19 @@ class Generation:
         )
         grow_tree(graph, tree, new_heap(len(graph.arc) + 1))
         return tree
+
+    def _frontier(self, tree: Tree, pairs: Ints, scale: int) -> Frontier | None:
+        """Its searches have room for `scale` labels a link."""
+        if (tolling := self._tolling(pairs)) is None:
+            return None
+        own_scale = 4 * _FIRST_LABELS
+        while True:
+            onward = new_labels(self.graph, tolling, own_scale)
+            grow_frontier(self.graph, tree, tolling, onward, self.rules.cancelled)
+            self._stop_if_cancelled()
+            if not onward.full[0]:
+                return Frontier(tolling, onward, new_labels(self.graph, tolling, scale))
+            own_scale *= 4
 
     def _starts(self, pairs: Ints) -> Ints:
         return self.graph.starts[self.origin[pairs]].astype(np.int32)
@@ -163,9 +192,10 @@ class Generation:
         offsets[0] = 0
         marks, kept = np.zeros(self.network.arc_count + 1, bool), np.empty(routes, bool)
         arc = np.minimum(self.graph.arc, self.network.arc_count).astype(np.int32)
-        return Found(offsets, np.empty(links, dtype=np.int32), np.empty(routes), kept, arc, marks)
+        slots, cost = np.empty(links, dtype=np.int32), np.empty(routes)
+        return Found(offsets, slots, cost, kept, _in_a_row(routes), arc, marks)
 
-    def _job(self, tree: Tree, room: int) -> Job:
+    def _job(self, tree: Tree, pairs: Ints, room: int, scale: int) -> Job:
         nodes = self.graph.node_count
         search = AStar(
             tree.weight.copy(),
@@ -178,21 +208,28 @@ class Generation:
             number=np.zeros(1, dtype=np.int64),
             heap=new_heap(len(self.graph.arc) + 1),
         )
-        links = np.empty((3, room), dtype=np.int32)
-        found = self._found(room, room)
-        return Job(self.graph, tree, search, self.rules, found, new_heap(room), *links)
+        frontier = self._frontier(tree, pairs, scale)
+        tolling = None if frontier is None else frontier.tolling
+        draws = self.randomness and self.randomness.draws(self.graph, tolling, len(pairs), scale)
+        found, pair = self._found(room, room), np.zeros(1, dtype=np.int64)
+        searches, links = (search, frontier, tolling, draws), np.empty((4, room), dtype=np.int32)
+        return Job(self.graph, tree, *searches, self.rules, found, pair, new_heap(room), *links)
 
     def _up_to_k(self, kernel: Kernel, pairs: Ints) -> Listing:
         tree, room = self._tree(pairs), _FIRST_ROOM + 2 * self.graph.node_count
-        parts = []
+        parts, scale = [], _FIRST_LABELS
         while len(pairs):
             self._stop_if_cancelled()
-            job, bounds = self._job(tree, room), np.zeros(len(pairs) + 1, dtype=np.int64)
+            job = self._job(tree, pairs, room, scale)
+            bounds = np.zeros(len(pairs) + 1, dtype=np.int64)
             done = kernel(job, self._starts(pairs), bounds)
+            self._stop_if_cancelled()
+            if _lacked_labels(job):
+                scale *= 4
+                continue
             rows = np.flatnonzero(job.found.kept[: bounds[done]])
             self.budget.spend(len(rows))
-            pair = np.repeat(pairs[:done], np.diff(bounds[: done + 1]))
-            parts.append(Listing(self._as_arcs(job.found, rows), pair[rows]))
+            parts.append(Listing(self._as_arcs(job.found, rows), pairs[job.pair_of[rows]]))
             pairs, room = pairs[done:], room if done > 1 else 4 * room
             if room > np.iinfo(np.int32).max:
                 raise TooManyRoutesError
@@ -205,7 +242,8 @@ class Generation:
         walk = Walk(state, stack, node, slot, np.empty(nodes), np.empty(nodes, dtype=bool))
         bounds, tally = np.zeros(len(pairs) + 1, dtype=np.int64), np.zeros(3, dtype=np.int64)
         graph, tree = self.graph, self._tree(pairs)
-        walk_all(graph, tree, walk, self.rules, found, self._starts(pairs), bounds, tally, most)
+        frontier, starts = self._frontier(tree, pairs, 1), self._starts(pairs)
+        walk_all(graph, tree, frontier, walk, self.rules, found, starts, bounds, tally, most)
         self._stop_if_cancelled()
         return bounds, tally
 
@@ -223,13 +261,23 @@ class Generation:
         place = np.repeat(np.arange(len(pairs)), np.diff(bounds))
         order = np.lexsort((found.cost, place))
         ranked = self._as_arcs(found, order)
-        rows = np.flatnonzero(self.filtered(ranked, found.cost[order], bounds))
+        rows = np.flatnonzero(self.filtered(ranked, found.cost[order], pairs, bounds))
         return Listing(ranked.take(rows), pairs[place[rows]])
 
     def _stop_if_cancelled(self) -> None:
         # Only a refusal or Ctrl-C cancels, and after Ctrl-C nobody looks at what is raised here.
         if self.rules.cancelled[0]:
             raise TooManyRoutesError
+
+
+def _in_a_row(routes: int) -> Ints:
+    """`Found.earlier`, where each pair's routes stand together."""
+    return np.arange(-1, routes - 1, dtype=np.int32)
+
+
+def _lacked_labels(job: Job) -> bool:
+    searched = job.frontier is not None and job.frontier.search.full[0]
+    return bool(searched or (job.draws is not None and job.draws.labels.full[0]))
 
 
 def _joined(parts: list[Listing]) -> Listing:

@@ -5,82 +5,26 @@ once origin w is done, and returns how many origins it had room for. None looks 
 routes for a smaller k are always the first of those for a larger.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from tepnet.compiled import inner, kernel
 from tepnet.model.arrays import Ints
-from tepnet.routes.generators.astar_kernels import AStar, Tree, is_shortcut, search_from, trace
-from tepnet.routes.generators.filter_kernels import Found, Rules, detour_limit, is_repeat, passes
-from tepnet.routes.graph.heap_kernels import Heap, dequeue, enqueue
-from tepnet.routes.graph.search_graph import NO_ARC, SearchGraph
-
-PATIENCE = 100  # a pair is given up after this many tries in a row that add no route
-_FULL = -1
-
-
-class Job(NamedTuple):
-    """All that a generator works with. The last four are as long as `found.links`."""
-
-    graph: SearchGraph
-    tree: Tree
-    search: AStar
-    rules: Rules
-    found: Found
-    waiting: Heap
-    parent: Ints
-    branch: Ints
-    owner: Ints
-
-
-@inner
-def _has_room(job: Job, count: int) -> bool:
-    return bool(job.found.offsets[count] + len(job.tree.distance) < len(job.found.links))
-
-
-@inner
-def _write(job: Job, route: int, slot: int, start: int, join: int) -> None:
-    """Complete a route from `slot` on, with what the last search found."""
-    found = job.found
-    found.offsets[route + 1] = trace(
-        job.graph, job.tree, job.search, start, join, found.links, slot
-    )
-    found.cost[route] = 0.0
-    for place in range(found.offsets[route], found.offsets[route + 1]):
-        found.cost[route] += job.tree.weight[found.links[place]]
-
-
-@inner
-def _keep(job: Job, first: int, route: int) -> bool:
-    found = job.found
-    found.kept[route] = passes(found, job.tree.weight, job.rules, found.cost[first], first, route)
-    found.kept[route] &= route == first or not _has_needless_loop(job, route)
-    return bool(found.kept[route])
-
-
-@inner
-def _has_needless_loop(job: Job, route: int) -> bool:
-    graph, found = job.graph, job.found
-    for slot in range(found.offsets[route], found.offsets[route + 1] * job.rules.walks):
-        link, loop = found.links[slot], 0.0
-        for earlier in range(slot - 1, found.offsets[route] - 1, -1):
-            node, loop = (
-                graph.tail[found.links[earlier]],
-                loop + job.tree.weight[found.links[earlier]],
-            )
-            for place in range(
-                graph.in_start[graph.head[link]], graph.in_start[graph.head[link] + 1]
-            ):
-                other = graph.in_links[place]
-                if graph.tail[other] == node and is_shortcut(graph, job.tree, other, link, loop):
-                    return True
-    return False
-
-
-@inner
-def _wants_more(job: Job, kept: int, tries: int) -> bool:
-    return kept < job.rules.k and tries < PATIENCE and not job.rules.cancelled[0]
+from tepnet.routes.generators.filter_kernels import detour_limit, is_repeat
+from tepnet.routes.generators.frontier_kernels import begin_route, follow, least_rest
+from tepnet.routes.generators.job_kernels import (
+    FULL,
+    Job,
+    has_room,
+    keep,
+    search,
+    search_after,
+    turn_to,
+    wants_more,
+    write,
+    write_best,
+)
+from tepnet.routes.graph.heap_kernels import dequeue, enqueue
+from tepnet.routes.graph.search_graph import NO_ARC
 
 
 @kernel
@@ -91,30 +35,30 @@ def k_shortest(job: Job, origins: Ints, bounds: Ints) -> int:
     leaves it. Route r is a branch of route `parent[r]`, which it leaves after `branch[r]` links.
     """
     for pair in range(len(origins)):
+        turn_to(job, pair)
         bounds[pair + 1] = _k_shortest_from(job, origins[pair], bounds[pair])
-        if bounds[pair + 1] == _FULL:
+        if bounds[pair + 1] == FULL:
             return pair
     return len(origins)
 
 
 @inner
 def _k_shortest_from(job: Job, origin: int, first: int) -> int:
-    least = job.tree.distance[origin]
-    limit = detour_limit(job.rules, least)
-    if not _has_room(job, first):
-        return _FULL
+    if not has_room(job, first):
+        return FULL
     job.waiting.size[0] = 0
-    _write(job, first, job.found.offsets[first], origin, origin)
-    job.found.kept[first], job.parent[first], job.branch[first] = True, -1, 0
+    least = write_best(job, first, origin)
+    limit = detour_limit(job.rules, least)
+    job.parent[first], job.branch[first] = -1, 0
     count, kept, tries = first + 1, 1, 0
-    while _wants_more(job, kept, tries):
-        if not _has_room(job, count):
-            return _FULL
+    while wants_more(job, kept, tries):
+        if not has_room(job, count):
+            return FULL
         _list_branches(job, count - 1, limit)
         if not _take_best_branch(job, count, least, limit):
             break
         tries += 1
-        if _keep(job, first, count):
+        if keep(job, first, count):
             kept, tries = kept + 1, 0
         count += 1
     return count
@@ -125,6 +69,7 @@ def _list_branches(job: Job, route: int, limit: float) -> None:
     """Queue the places at which to leave a route, each with a lower bound on the cost."""
     graph, tree, found = job.graph, job.tree, job.found
     start, spent, before = found.offsets[route], 0.0, -1
+    begin_route(job.frontier)
     for slot in range(start, found.offsets[route + 1]):
         own = found.links[slot]
         node, bound = graph.tail[own], np.inf
@@ -132,11 +77,14 @@ def _list_branches(job: Job, route: int, limit: float) -> None:
             for place in range(graph.out_start[node], graph.out_start[node + 1]):
                 link = graph.out_links[place]
                 if link != own and graph.head[link] != before:
-                    bound = min(bound, spent + tree.weight[link] + tree.distance[graph.head[link]])
+                    follow(graph, job.frontier, 0, link, 1)
+                    rest = least_rest(tree, job.frontier, graph.head[link], 1)
+                    bound = min(bound, spent + tree.weight[link] + rest)
         if bound < np.inf and bound <= limit:
             job.owner[slot] = route
             enqueue(job.waiting, bound, slot)
         spent, before = spent + tree.weight[own], node
+        follow(graph, job.frontier, 0, own, 0)
 
 
 @inner
@@ -145,11 +93,11 @@ def _take_best_branch(job: Job, route: int, least: float, limit: float) -> bool:
     found, waiting = job.found, job.waiting
     while waiting.size[0]:
         bound, slot = dequeue(waiting)
-        start = job.graph.tail[found.links[slot]]
+        start, parent = job.graph.tail[found.links[slot]], job.owner[slot]
         # Look only a little past the bound: a branch that leads nowhere would search everything.
         spent = _restrict(job, slot, True)
         reach = 2 * bound - 0.95 * least - spent
-        join, rest = search_from(job.graph, job.tree, job.search, start, reach)
+        join, rest = search_after(job, job.frontier, found.offsets[parent], slot, start, reach)
         _restrict(job, slot, False)
         cost = spent + rest
         if cost == np.inf or cost > limit:
@@ -157,11 +105,10 @@ def _take_best_branch(job: Job, route: int, least: float, limit: float) -> bool:
         if join < 0 or (waiting.size[0] and cost > waiting.keys[0]):
             enqueue(waiting, cost, slot)
             continue
-        parent = job.owner[slot]
         shared = slot - found.offsets[parent]
         for step in range(shared):
             found.links[found.offsets[route] + step] = found.links[found.offsets[parent] + step]
-        _write(job, route, found.offsets[route] + shared, start, join)
+        write(job, route, found.offsets[route] + shared, start, join)
         job.parent[route], job.branch[route] = parent, shared
         return True
     return False
@@ -203,8 +150,9 @@ def _scale_arc(job: Job, link: int, factor: float) -> None:
 def link_penalty(job: Job, origins: Ints, bounds: Ints) -> int:
     """Take the shortest route, multiply the weights of its links by the penalty, and repeat."""
     for pair in range(len(origins)):
+        turn_to(job, pair)
         bounds[pair + 1] = _penalize_from(job, origins[pair], bounds[pair])
-        if bounds[pair + 1] == _FULL:
+        if bounds[pair + 1] == FULL:
             return pair
         for slot in range(job.found.offsets[bounds[pair]], job.found.offsets[bounds[pair + 1]]):
             _scale_arc(job, job.found.links[slot], 0.0)
@@ -214,19 +162,19 @@ def link_penalty(job: Job, origins: Ints, bounds: Ints) -> int:
 @inner
 def _penalize_from(job: Job, origin: int, first: int) -> int:
     found, count, kept, tries = job.found, first, 0, 0
-    while _wants_more(job, kept, tries):
-        if not _has_room(job, count):
-            return _FULL
-        join, _ = search_from(job.graph, job.tree, job.search, origin, np.inf)
+    while wants_more(job, kept, tries):
+        if not has_room(job, count):
+            return FULL
+        join, _ = search(job, origin, np.inf)
         if join < 0:
             break
-        _write(job, count, found.offsets[count], origin, join)
+        write(job, count, found.offsets[count], origin, join)
         for slot in range(found.offsets[count], found.offsets[count + 1]):
             if not job.tree.unavoidable[found.links[slot]]:
                 _scale_arc(job, found.links[slot], job.rules.penalty)
         tries += 1
         if not is_repeat(found, first, count):
-            if _keep(job, first, count):
+            if keep(job, first, count):
                 kept, tries = kept + 1, 0
             count += 1
     return count
@@ -240,41 +188,42 @@ def link_elimination(job: Job, origins: Ints, bounds: Ints) -> int:
     children of a subnetwork are taken cheapest first, where the paper draws them at random.
     """
     for pair in range(len(origins)):
+        turn_to(job, pair)
         bounds[pair + 1] = _eliminate_from(job, origins[pair], bounds[pair])
-        if bounds[pair + 1] == _FULL:
+        if bounds[pair + 1] == FULL:
             return pair
     return len(origins)
 
 
 @inner
 def _eliminate_from(job: Job, origin: int, first: int) -> int:
-    if not _has_room(job, first):
-        return _FULL
-    _write(job, first, job.found.offsets[first], origin, origin)
-    job.found.kept[first], job.owner[0] = True, 0
+    if not has_room(job, first):
+        return FULL
+    limit = detour_limit(job.rules, write_best(job, first, origin))
+    job.owner[0] = 0
     count, kept, tries, current, queued = first + 1, 1, 0, 0, 1
-    while current < queued and _wants_more(job, kept, tries):
-        if not _has_room(job, count) or queued + len(job.tree.distance) > len(job.parent):
-            return _FULL
+    while current < queued and wants_more(job, kept, tries):
+        if not has_room(job, count) or queued + len(job.tree.distance) > len(job.parent):
+            return FULL
         if _was_expanded(job, current):
             current += 1
             continue
         _eliminate(job, current, True)
-        _list_eliminations(job, origin, count)
+        _list_eliminations(job, origin, count, limit)
         tries += 1
         while job.waiting.size[0] and kept < job.rules.k:
-            if not _has_room(job, count):
-                return _FULL
+            if not has_room(job, count):
+                return FULL
             _, link = dequeue(job.waiting)
             job.parent[queued], job.branch[queued] = current, link
             job.owner[queued] = job.owner[current] + 1
             queued += 1
             _scale_arc(job, link, np.inf)
-            join, _ = search_from(job.graph, job.tree, job.search, origin, np.inf)
+            join, _ = search(job, origin, np.inf)
             _scale_arc(job, link, 0.0)
-            _write(job, count, job.found.offsets[count], origin, join)
+            write(job, count, job.found.offsets[count], origin, join)
             if not is_repeat(job.found, first, count):
-                if _keep(job, first, count):
+                if keep(job, first, count):
                     kept, tries = kept + 1, 0
                 count += 1
         _eliminate(job, current, False)
@@ -304,17 +253,17 @@ def _was_expanded(job: Job, subnetwork: int) -> bool:
 
 
 @inner
-def _list_eliminations(job: Job, origin: int, spare: int) -> None:
+def _list_eliminations(job: Job, origin: int, spare: int, limit: float) -> None:
     """Queue the links of the shortest route, each by the cost of the best route without it."""
-    found, limit = job.found, detour_limit(job.rules, job.tree.distance[origin])
-    join, _ = search_from(job.graph, job.tree, job.search, origin, np.inf)
-    _write(job, spare, found.offsets[spare], origin, join)
+    found = job.found
+    join, _ = search(job, origin, np.inf)
+    write(job, spare, found.offsets[spare], origin, join)
     job.waiting.size[0] = 0
     for slot in range(found.offsets[spare], found.offsets[spare + 1]):
         link = found.links[slot]
         if not job.tree.unavoidable[link]:
             _scale_arc(job, link, np.inf)
-            join, cost = search_from(job.graph, job.tree, job.search, origin, limit)
+            join, cost = search(job, origin, limit)
             _scale_arc(job, link, 0.0)
             if join >= 0:
                 enqueue(job.waiting, cost, link)

@@ -1,17 +1,103 @@
-"""The arc weights by which generators rank routes."""
+"""What generators rank routes by: arc weights, or each mode's generalized time."""
 
 from collections.abc import Hashable, Mapping
-from typing import TypeAlias
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from tepnet.errors import InputError, some, suggestion
-from tepnet.model.arrays import Floats, Objects, objects
+from tepnet.model.arrays import Floats, Ints, Objects, objects
 from tepnet.model.network import ARC_NUMBERS, Network
+from tepnet.model.problem import Problem
 from tepnet.model.result import Result, inside
+from tepnet.model.tolls import ModeTolls
+from tepnet.model.turns import route_penalties
+from tepnet.routes.sequences import Sequences
 
 Weight: TypeAlias = "str | Result | Mapping[Hashable, float] | pd.Series"
+
+GENERALIZED = "generalized_time"
+# The weights of commands and studies, which find the equilibrium themselves.
+CONGESTED = ("congested", f"congested_{GENERALIZED}")
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """What one mode's routes are ranked by."""
+
+    weight: Floats  # per arc; infinite where closed
+    timed: bool  # whether the weights are times, to which turn penalties add
+    generalized: bool = False
+    tolls: ModeTolls | None = None  # those that count, if the weights cannot hold them
+
+    def is_like(self, other: "Ranking") -> bool:
+        """Whether two modes with one search graph rank every route of every pair alike."""
+        if not np.array_equal(self.weight, other.weight):
+            return False
+        if self.tolls is None or other.tolls is None:
+            return self.tolls is other.tolls
+        own, others = ([each.curves for each in t.curves] for t in (self.tolls, other.tolls))
+        same = own == others and all(len(curves) == 1 for curves in own)
+        return same and np.array_equal(self.tolls.amounts, other.tolls.amounts)
+
+    def costs(
+        self, problem: Problem, mode: int, routes: Sequences, pair: Ints, surcharge: Floats
+    ) -> Floats:
+        """The cost of given routes, whose pairs are numbered among the mode's own."""
+        cost = routes.total(self.weight)
+        if not self.generalized:
+            return cost
+        tree, rows = routes.tree(), np.flatnonzero(problem.pairs.mode == mode)[pair]
+        paid = problem.tolls.paid(tree, rows, surcharge)
+        tolls = problem.tolls.money_to_time(paid, rows)
+        if self.tolls is None:
+            tolls -= problem.tolls.money_to_time(paid - surcharge, rows)
+        return cost + tolls + route_penalties(problem.network, problem.turns[mode], tree)
+
+
+def at_equilibrium(weight: str, result: Result) -> dict[str, Any]:
+    """The keywords of `enumerate_routes` that one of the `CONGESTED` weights stands for."""
+    if weight == "congested":
+        return {"weight": result}
+    return {"weight": GENERALIZED, "result": result}
+
+
+def is_generalized(network: Network, weight: Weight) -> bool:
+    """Whether a weight is the modes' generalized time. An arc attribute so named comes first."""
+    named = isinstance(weight, str) and weight == GENERALIZED
+    return named and not any(GENERALIZED in data for data in network.arc_attributes)
+
+
+def rankings(problem: Problem, weight: Weight, result: Result | None) -> list[Ranking]:
+    """Each mode's ranking. Generalized times are at a result's travel times, or at free flow."""
+    network = problem.network
+    if not is_generalized(network, weight):
+        weights = arc_weights(network, weight)
+        timed = isinstance(weight, Result) or (
+            isinstance(weight, str) and weight == "free_flow_time"
+        )
+        return [Ranking(np.where(is_open, weights, np.inf), timed) for is_open in problem.open_arcs]
+    if problem.unsearchable:
+        raise InputError(
+            f'weight="{GENERALIZED}" searches the graph for least-cost routes, but '
+            f"{problem.unsearchable[0]} is a Python function; give a curve such as Piecewise or "
+            "Polynomial instead, or rank by another weight"
+        )
+    times = network.free_flow_time if result is None else arc_weights(network, result)
+    return [_generalized(problem, mode, times) for mode in range(len(problem.modes))]
+
+
+def _generalized(problem: Problem, mode: int, times: Floats) -> Ranking:
+    tolls = problem.tolls.of_mode[mode]
+    weight = times + problem.distance_to_time[mode] * problem.network.length
+    weight = np.where(problem.open_arcs[mode], weight, np.inf)
+    if not (problem.pairs.mode == mode).any():
+        return Ranking(weight, True, True)
+    if tolls.arc_times is None or any(curves.at_zero for curves in tolls.curves):
+        return Ranking(weight, True, True, tolls)
+    return Ranking(weight + tolls.arc_times, True, True)
 
 
 def arc_weights(network: Network, weight: Weight) -> Floats:
@@ -60,6 +146,9 @@ def _attribute(network: Network, name: str) -> Objects:
     known = dict.fromkeys(key for data in network.arc_attributes for key in data)
     if name not in known and name in ("congested", "travel_time"):
         raise InputError(f'no arc has the weight "{name}"; for congested times, give a result')
+    if name not in known and name in CONGESTED:
+        raise InputError(f'no arc has the weight "{name}"; give weight="{GENERALIZED}" and result')
     if name not in known:
-        raise InputError(f'no arc has the weight "{name}"; {suggestion(name, map(str, known))}')
+        names = dict.fromkeys([*map(str, known), GENERALIZED])
+        raise InputError(f'no arc has the weight "{name}"; {suggestion(name, names)}')
     return objects([data.get(name) for data in network.arc_attributes])

@@ -32,25 +32,22 @@ def used_routes(
     rows = rows[np.lexsort((rows, -sums(route, flow, len(rows)), pair[rows]))]
     rows = rows[pair[rows] >= 0]
 
-    rows = rows[_chosen(generation, sequences.take(rows), pair[rows])]
+    ranked = sequences.take(rows)
+    cost = generation.ranking.costs(problem, mode, ranked, pair[rows], surcharge[rows])
+    rows = rows[_chosen(generation, ranked, cost, pair[rows])]
     generation.budget.spend(len(rows))
 
     unserved = np.setdiff1d(np.arange(len(pairs)), pair[rows])
-    shortest = replace(
-        generation,
-        origin=generation.origin[unserved],
-        destination=generation.destination[unserved],
-        rules=generation.rules._replace(k=1),
-    ).up_to_k(k_shortest)
+    first_only = replace(generation.only(unserved), rules=generation.rules._replace(k=1))
+    shortest = first_only.up_to_k(k_shortest)
     order = np.argsort(np.append(pair[rows], unserved), kind="stable")
     sequences = Sequences.join([sequences.take(rows), shortest]).take(order)
     return sequences, np.append(surcharge[rows], np.zeros(len(unserved)))[order]
 
 
-def _chosen(generation: Generation, ranked: Sequences, pair: Ints) -> Ints:
+def _chosen(generation: Generation, ranked: Sequences, cost: Floats, pair: Ints) -> Ints:
     """Apply the filters, and then k, to routes that are in the order of their pairs."""
-    cost = ranked.total(generation.weight)
-    rows = np.flatnonzero(generation.filtered(ranked, cost, _bounds(pair)))
+    rows = np.flatnonzero(generation.filtered(ranked, cost, np.unique(pair), _bounds(pair)))
     bounds = _bounds(pair[rows])
     rank: Ints = np.arange(len(rows)) - np.repeat(bounds[:-1], np.diff(bounds))
     return rows[rank < generation.rules.k]

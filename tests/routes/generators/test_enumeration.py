@@ -17,7 +17,7 @@ from tests.routes.graphs import (
     road,
 )
 
-UP_TO_K = ["k-shortest", "penalty", "elimination"]
+UP_TO_K = ["k-shortest", "penalty", "elimination", "simulation"]
 
 
 def listed(graph, **options):
@@ -177,7 +177,8 @@ def test_the_set_does_not_depend_on_the_threads(method):
 
 
 @pytest.mark.parametrize(
-    ("method", "k"), [("k-shortest", 3000), ("penalty", 400), ("elimination", 400)]
+    ("method", "k"),
+    [("k-shortest", 3000), ("penalty", 400), ("elimination", 400), ("simulation", 400)],
 )
 def test_long_lists_do_not_depend_on_the_other_pairs(method, k):
     graph, trips = grid(14), {(origin, 195): 1 for origin in range(8)}
@@ -245,6 +246,13 @@ def test_all_warns_that_it_ignores_k():
         ({"max_detour": 0.3}, "ratio of 1 or more"),
         ({"max_overlap": 80}, "from 0 to 1"),
         ({"penalty": 1}, "above 1"),
+        ({"spread": 0}, "spread is 0; give a positive number"),
+        ({"spread": 30}, "spread is 30; give a share"),
+        ({"seed": -1}, "seed is -1; give a whole number, 0 or more"),
+        ({"seed": None}, "seed is None"),
+        ({"result": "solved"}, "result is a str"),
+        ({"weight": "generalised_time"}, 'did you mean "generalized_time"'),
+        ({"weight": "congested_generalized_time"}, '"generalized_time" and result'),
         ({"max_routes": -1}, "max_routes is -1"),
         ({"method": "equilibrium"}, "result"),
         ({"weight": "free_flow"}, 'did you mean "free_flow_time"'),
