@@ -123,7 +123,7 @@ def enumerate_routes(
                 network,
                 links,
                 ranking,
-                ranking.tolls and tolling_of(links, ranking.tolls, rows),
+                None if ranking.tolls is None else tolling_of(links, ranking.tolls, rows),
                 problem.pairs.origin[rows],
                 problem.pairs.destination[rows],
                 rules._replace(walks=walks),

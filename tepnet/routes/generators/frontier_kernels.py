@@ -60,7 +60,10 @@ def _is_beaten(tolling: Tolling, labels: Labels, label: int) -> bool:
         worst = labels.weight[rival]
         for k in range(labels.sums.shape[1]):
             more = labels.sums[rival, k] - labels.sums[label, k]
-            worst += more * (tolling.greatest_slope[k] if more > 0 else tolling.least_slope[k])
+            if more > 0:
+                worst += min(more * tolling.greatest_slope[k], tolling.greatest_rise[k])
+            else:
+                worst += more * tolling.least_slope[k]
         if worst <= labels.weight[label]:
             return True
         rival = labels.rival[rival]

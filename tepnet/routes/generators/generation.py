@@ -13,7 +13,7 @@ from tepnet.model.network import Network
 from tepnet.routes.generators.all_routes_kernels import LINKS, ROUTES, STEPS, Walk, walk_all
 from tepnet.routes.generators.astar_kernels import AStar, Tree, grow_tree
 from tepnet.routes.generators.filter_kernels import Found, Rules, apply_filters
-from tepnet.routes.generators.frontier_kernels import Frontier, grow_frontier
+from tepnet.routes.generators.frontier_kernels import Frontier, Labels, grow_frontier
 from tepnet.routes.generators.job_kernels import Job
 from tepnet.routes.generators.ranking import Ranking
 from tepnet.routes.generators.tolling_kernels import Tolling
@@ -163,18 +163,24 @@ class Generation:
         grow_tree(graph, tree, new_heap(len(graph.arc) + 1))
         return tree
 
-    def _frontier(self, tree: Tree, pairs: Ints, scale: int) -> Frontier | None:
-        """Its searches have room for `scale` labels a link."""
-        if (tolling := self._tolling(pairs)) is None:
+    def _ways(self, tree: Tree) -> Labels | None:
+        """The labels of the frontier to a tree's destination, if the tolls call for one."""
+        if self.tolling is None:
             return None
-        own_scale = 4 * _FIRST_LABELS
+        scale = 4 * _FIRST_LABELS
         while True:
-            onward = new_labels(self.graph, tolling, own_scale)
-            grow_frontier(self.graph, tree, tolling, onward, self.rules.cancelled)
+            ways = new_labels(self.graph, self.tolling, scale)
+            grow_frontier(self.graph, tree, self.tolling, ways, self.rules.cancelled)
             self._stop_if_cancelled()
-            if not onward.full[0]:
-                return Frontier(tolling, onward, new_labels(self.graph, tolling, scale))
-            own_scale *= 4
+            if not ways.full[0]:
+                return ways
+            scale *= 4
+
+    def _frontier(self, ways: Labels | None, pairs: Ints, scale: int) -> Frontier | None:
+        """Its searches have room for `scale` labels a link."""
+        if ways is None or (tolling := self._tolling(pairs)) is None:
+            return None
+        return Frontier(tolling, ways, new_labels(self.graph, tolling, scale))
 
     def _starts(self, pairs: Ints) -> Ints:
         return self.graph.starts[self.origin[pairs]].astype(np.int32)
@@ -195,7 +201,7 @@ class Generation:
         slots, cost = np.empty(links, dtype=np.int32), np.empty(routes)
         return Found(offsets, slots, cost, kept, _in_a_row(routes), arc, marks)
 
-    def _job(self, tree: Tree, pairs: Ints, room: int, scale: int) -> Job:
+    def _job(self, tree: Tree, ways: Labels | None, pairs: Ints, room: int, scale: int) -> Job:
         nodes = self.graph.node_count
         search = AStar(
             tree.weight.copy(),
@@ -208,19 +214,22 @@ class Generation:
             number=np.zeros(1, dtype=np.int64),
             heap=new_heap(len(self.graph.arc) + 1),
         )
-        frontier = self._frontier(tree, pairs, scale)
+        frontier = self._frontier(ways, pairs, scale)
         tolling = None if frontier is None else frontier.tolling
-        draws = self.randomness and self.randomness.draws(self.graph, tolling, len(pairs), scale)
+        draws = None
+        if self.randomness is not None:
+            draws = self.randomness.draws(self.graph, tolling, len(pairs), scale)
         found, pair = self._found(room, room), np.zeros(1, dtype=np.int64)
         searches, links = (search, frontier, tolling, draws), np.empty((4, room), dtype=np.int32)
         return Job(self.graph, tree, *searches, self.rules, found, pair, new_heap(room), *links)
 
     def _up_to_k(self, kernel: Kernel, pairs: Ints) -> Listing:
         tree, room = self._tree(pairs), _FIRST_ROOM + 2 * self.graph.node_count
-        parts, scale = [], _FIRST_LABELS
+        parts, ways = [], self._ways(tree)
+        scale = _FIRST_LABELS + (0 if ways is None else 2 * int(ways.size[0]) // len(tree.weight))
         while len(pairs):
             self._stop_if_cancelled()
-            job = self._job(tree, pairs, room, scale)
+            job = self._job(tree, ways, pairs, room, scale)
             bounds = np.zeros(len(pairs) + 1, dtype=np.int64)
             done = kernel(job, self._starts(pairs), bounds)
             self._stop_if_cancelled()
@@ -242,7 +251,7 @@ class Generation:
         walk = Walk(state, stack, node, slot, np.empty(nodes), np.empty(nodes, dtype=bool))
         bounds, tally = np.zeros(len(pairs) + 1, dtype=np.int64), np.zeros(3, dtype=np.int64)
         graph, tree = self.graph, self._tree(pairs)
-        frontier, starts = self._frontier(tree, pairs, 1), self._starts(pairs)
+        frontier, starts = self._frontier(self._ways(tree), pairs, 1), self._starts(pairs)
         walk_all(graph, tree, frontier, walk, self.rules, found, starts, bounds, tally, most)
         self._stop_if_cancelled()
         return bounds, tally

@@ -20,8 +20,9 @@ class Tolling(NamedTuple):
 
     curves: TollCurves
     amounts: Floats  # links × sums, without the fares
-    least_slope: Floats  # these three are per sum
+    least_slope: Floats  # these four are per sum
     greatest_slope: Floats
+    greatest_rise: Floats  # the most that a sum can add to G
     ceiling: Floats  # past which a sum costs no more
     pair: Ints
     sums: Floats  # scratch: a row for each step of a route

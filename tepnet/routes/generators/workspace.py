@@ -9,7 +9,7 @@ import numpy as np
 from tepnet.arguments import number, whole_number
 from tepnet.errors import InputError
 from tepnet.model.arrays import Floats, Ints
-from tepnet.model.curves import Curve, Polyline, as_curve
+from tepnet.model.curves import Curve, Polyline, Polynomial, as_curve
 from tepnet.model.pair_curves import PairCurves
 from tepnet.model.terms import pack_tolls
 from tepnet.model.tolls import ModeTolls
@@ -47,19 +47,43 @@ def for_pairs(tolling: Tolling, pairs: Ints) -> Tolling:
 def _tolling(
     graph: SearchGraph, settings: list[PairCurves], amounts: Floats, rows: Ints
 ) -> Tolling:
-    slopes = np.array([_slope_range(setting.curves) for setting in settings])
-    # A tariff's money passes through money_to_time. A flat curve cancels even a jump.
-    rising = (slopes[1:] > 0) & (slopes[0] > 0)
-    slopes[1:] = np.multiply(slopes[1:], slopes[0], out=np.zeros(rising.shape), where=rising)
     ceiling = np.array([max(map(_flat_from, setting.curves)) for setting in settings])
-    pair, sums = np.zeros(1, dtype=np.int64), np.empty((graph.node_count + 2, len(settings)))
-    least, greatest = slopes.T.copy()
-    return Tolling(pack_tolls(settings, rows), amounts, least, greatest, ceiling, pair, sums)
+    tariffs = [setting.curves for setting in settings[1:]]
+    most = np.array([_most_money(*each) for each in zip(tariffs, ceiling[1:], strict=True)])
+    uncapped = amounts[:, 0].any() or graph.fare.any()
+    least, greatest = _slope_range(settings[0].curves, np.inf if uncapped else most.sum())
+    # Sum 0 is money already, and the money of the others passes through money_to_time too.
+    slopes = np.array([(1, 1), *(_slope_range(curves, np.inf) for curves in tariffs)], dtype=float)
+    return Tolling(
+        pack_tolls(settings, rows),
+        amounts,
+        least_slope=least * slopes[:, 0],
+        greatest_slope=_scaled(slopes[:, 1], greatest),
+        greatest_rise=_scaled(np.append(np.inf, most), greatest),
+        ceiling=ceiling,
+        pair=np.zeros(1, dtype=np.int64),
+        sums=np.empty((graph.node_count + 2, len(settings))),
+    )
 
 
-def _slope_range(curves: Sequence[Curve]) -> tuple[float, float]:
-    least, greatest = zip(*(curve.slope_range for curve in curves), strict=True)
-    return min(least), max(greatest)
+def _scaled(values: Floats, factor: float) -> Floats:
+    """Multiply so that zero cancels infinity, as a flat curve does a jump."""
+    return np.array([value * factor if value and factor else 0.0 for value in values])
+
+
+def _slope_range(curves: Sequence[Curve], extent: float) -> tuple[float, float]:
+    """Bounds on the slopes of some curves, between zero and an extent."""
+
+    def greatest(curve: Curve) -> float:
+        if not isinstance(curve, Polynomial) or extent == np.inf:
+            return curve.slope_range[1]
+        return float(curve.slope(np.clip([0, *curve.inflections, extent], 0, extent)).max())
+
+    return min(curve.slope_range[0] for curve in curves), max(map(greatest, curves))
+
+
+def _most_money(tariffs: Sequence[Curve], ceiling: float) -> float:
+    return np.inf if ceiling == np.inf else max(float(tariff(ceiling)) for tariff in tariffs)
 
 
 def _flat_from(curve: Curve) -> float:

@@ -110,6 +110,24 @@ def test_a_result_gives_the_travel_times(method, seed):
         assert price(found[key][0]) == pytest.approx(min(walks.values()))
 
 
+@pytest.mark.parametrize("method", SEARCHES)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_first_route_is_the_best_on_a_grid_too(method, seed):
+    graph, modes, plain = random_coded_problem(seed, side=5)
+    found, arcs = ranked(graph, modes, method=method, k=3), validator.arcs_of(graph)
+    times = {name: arc["free_flow_time"] for name, arc in arcs.items()}
+    for mode in plain:
+        for pair in list(mode["trips"])[:10]:
+            first, *others = (
+                validator.generalized_time(route, pair, mode, arcs, times)[0]
+                for route in [
+                    found[mode["name"], pair][0],
+                    *validator.pareto_routes(graph, pair[0], mode, times)[pair[1]],
+                ]
+            )
+            assert first == pytest.approx(min(others))
+
+
 def test_elimination_takes_the_best_without_each_arc():
     for seed in range(20):
         graph, modes, plain = random_problem(seed)
@@ -119,6 +137,24 @@ def test_elimination_takes_the_best_without_each_arc():
                 others = [cost for route, cost in simple.items() if arc not in route]
                 listed = [price(route) for route in found[key] if arc not in route]
                 assert min(listed, default=0) == pytest.approx(min(others, default=0))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_caps_and_fees_are_exact_under_a_curved_value_of_money(seed):
+    graph, modes, plain = random_problem(seed)
+    for arc_id, (*_, arc) in enumerate(graph.edges(data=True)):
+        arc["zone"] = arc_id % 3 == 0
+    curves = {"tariff": tn.Cap(3), "money_to_time": tn.Polynomial([0.2, 0.5, -0.05, 0.002])}
+    modes = [replace(m, charges=[tn.Charge("zone", tariff=tn.Fee(4))], **curves) for m in modes]
+    for mode in plain:
+        mode["tariff"], mode["charges"] = (
+            lambda _, x: min(x, 3),
+            [("zone", lambda _, x: 4 * (x > 0))],
+        )
+        mode["money_to_time"] = lambda _, x: 0.2 * x + 0.5 * x**2 - 0.05 * x**3 + 0.002 * x**4
+    found = ranked(graph, modes, k=4)
+    for key, price, simple, _ in judged(graph, plain):
+        assert list(map(price, found[key])) == pytest.approx(sorted(simple.values())[:4])
 
 
 def test_a_route_that_is_best_for_no_toll_rate_is_found():

@@ -61,6 +61,18 @@ def test_a_flat_fee_is_paid_in_full_in_every_draw():
     assert simulated(graph, mode, weight="generalized_time") == {(1, 2): [("a",), ("b",)]}
 
 
+def test_very_long_lists_are_those_of_each_pair_alone():
+    graph = nx.MultiDiGraph()
+    for stage in range(600):
+        graph.add_edges_from([(stage, stage + 1, road(1)), (stage, stage + 1, road(1))])
+    trips = {(origin, 600): 1 for origin in range(32)}
+    routes = tn.enumerate_routes(graph, trips, method="simulation", k=240)
+    assert len(routes) == 32 * 240
+    found = by_pair(routes)
+    for pair in [(0, 600), (31, 600)]:
+        assert found[pair] == simulated(graph, {pair: 1}, k=240)[pair]
+
+
 def test_more_routes_than_the_limit_are_refused():
     with pytest.raises(tn.InputError, match=r"limit of 30 routes.*lower k"):
         simulated(grid(12), {(0, 143): 1}, k=10**9, max_routes=30)
