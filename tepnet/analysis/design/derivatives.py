@@ -93,8 +93,8 @@ def sensitivities(
         warn("the derivatives are rough: their linear system did not converge", ConvergenceWarning)
     if adjoint.rests_on_route_flows():
         warn(
-            f"other equilibria have another value of {outcome.name}, so it and its derivatives rest "
-            "on these route flows; most_likely(result) gives unique ones"
+            f"other equilibria have another value of {outcome.name}, so its derivatives rest on "
+            "these route flows, and are only a guide"
         )
     tolls = {
         name: np.nan

@@ -83,7 +83,7 @@ class Ties:
         self._base = tree.take(self._elastic)
 
     def response(self, rises: Floats) -> Response:
-        """Where route flows are not unique, the part of `rises` that would break ties is left out."""
+        """Where route flows are not unique, the part of `rises` that breaks ties is left out."""
         matrix, count, slopes = self._matrix, self._matrix.shape[0], self._slopes
         along = self._pooled(self._shares * (rises[self._others] - rises[self._mains]))
         right = np.append(self._consistent(along), rises[self._elastic])

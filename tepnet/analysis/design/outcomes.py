@@ -92,7 +92,7 @@ def outcome_of(given: object, problem: Problem, argument: str) -> Outcome:
         refuse_functions(problem)
         if lacking := [mode.name for mode in problem.modes if not mode.money_to_time]:
             raise InputError(
-                f'welfare counts tolls at their worth in time, but mode "{lacking[0]}" has no value '
-                "of money; give it a money_to_time above zero"
+                f'welfare counts tolls at their worth in time, but mode "{lacking[0]}" has no '
+                "value of money; give it a money_to_time above zero"
             )
     return Outcome(given)

@@ -31,7 +31,7 @@ _UNIT, _SPAN, _ENDLESS = 0.1, 10.0, 10_000.0
 _FEW, _SAMPLES = 3, 16  # rates that are first sampled all over, and the samples for each
 # A descent ends when some trials add less than a share to the gain so far: from a start, and at
 # last.
-_ROUGH, _FINE = (6, 0.01), (12, 0.001)
+_ROUGH, _FINE = (8, 0.005), (20, 0.0002)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -180,7 +180,11 @@ class _Search:
             points.append(np.minimum(start + 0.03 * span * random.random(len(span)), self._high))
         for number, point in enumerate(points, start=1):
             self._descend(f"descent {number}", point, *_ROUGH)
-        self._descend("last descent", self.best.point, *_FINE)
+        while True:  # a kink can end a descent early, and a fresh one may then go on
+            before = self.best.cost
+            self._descend("last descent", self.best.point, *_FINE)
+            if before - self.best.cost <= 10 * _FINE[1] * (self._first - self.best.cost):
+                break
         if few:
             self._polish(span)
         endless = (self.best.point >= 0.99 * self._high) & (self._high < rates.high)

@@ -1,5 +1,6 @@
 """How the choice of route set changes the equilibrium."""
 
+from tepnet.routes.generators.ranking import CONGESTED, at_equilibrium
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial, reduce
@@ -25,7 +26,7 @@ from tepnet.solvers.solve import check_options, solve
 Rung: TypeAlias = tuple[str, int | None]
 Made = TypeVar("Made")
 
-_GENERATOR_OPTIONS = ("weight", "max_detour", "max_overlap", "penalty", "max_routes")
+_GENERATOR_OPTIONS = ("weight", "max_detour", "max_overlap", "penalty", "spread", "seed", "max_routes")
 _SHARED_OPTIONS = ("unreachable", "threads")
 
 
@@ -77,9 +78,9 @@ def study_routes(
         most_likely: Whether to take the most likely flows of every solve, so that the measures
             which rest on route flows are unique.
         callback: Called with each row of the table as it is ready.
-        options: `weight`, `max_detour`, `max_overlap`, `penalty` and `max_routes` go to
-            `enumerate_routes`, where `weight="congested"` stands for the travel times of the
-            equilibrium over all routes. Any others, such as `gap`, go to `solve`.
+        options: `weight`, `max_detour`, `max_overlap`, `penalty`, `spread`, `seed` and `max_routes`
+            go to `enumerate_routes`. The weights `"congested"` and `"congested_generalized_time"`
+            are at the equilibrium over all routes. Any others, such as `gap`, go to `solve`.
     """
     check_options(options, study_routes, *_GENERATOR_OPTIONS)
     ladder, own = dict.fromkeys(_ladder(method, k)), _named(routes)
@@ -98,17 +99,15 @@ def study_routes(
         return likeliest(result, threads=threads) if most_likely and result.converged else result
 
     overall = cache(lambda: solved(None, None))
-    if isinstance(generating.get("weight"), str) and generating["weight"] == "congested":
-        generating["weight"] = overall()
+    if isinstance(generating.get("weight"), str) and generating["weight"] in CONGESTED:
+        generating |= at_equilibrium(generating["weight"], overall())
 
     def listing(rung: Rung) -> tuple[RouteSet, float]:
         if rung in own:
             return own[rung], 0.0
-        earlier = overall() if rung[0] == "equilibrium" else None
-        generate = partial(
-            enumerate_routes, graph, demand, method=rung[0], k=rung[1], result=earlier
-        )
-        return _timed(partial(generate, **generating))
+        own_options = {"method": rung[0], "k": rung[1]}
+        earlier = {"result": overall()} if rung[0] == "equilibrium" else {}
+        return _timed(partial(enumerate_routes, graph, demand, **generating | own_options | earlier))
 
     sets = {rung: listing(rung) for rung in [*ladder, *own]} if logit else {}
     union = reduce(RouteSet.union, (listed for listed, _ in sets.values())) if logit else None

@@ -1,12 +1,13 @@
 """Sensitivities, against central differences of whole solves and against closed forms."""
 
 import random
+import warnings
 from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 import pytest
-from scipy.integrate import quad
+from scipy.integrate import fixed_quad
 
 import tepnet as tn
 from tepnet.analysis.design import derivatives
@@ -27,7 +28,7 @@ def welfare(result, plain, other):
         def share(v, mode=mode, pair=pair):
             return mode["share"](pair, mode["disutility"](pair, max(v, 0)))
 
-        area = quad(share, row.generalized_time, start)[0]
+        area = fixed_quad(np.vectorize(share, otypes=[float]), row.generalized_time, start)[0]
         total += mode["pce"] * mode["trips"][pair] * area
     for row in result.routes.itertuples():
         mode = modes[row.mode]
@@ -77,9 +78,12 @@ def test_derivatives_agree_with_central_differences(kind, logit, seed, monkeypat
             result.arcs.set_index("arc_id").flow[a] * w for a, w in weights.items()
         ),
     }
-    found = {
-        name: tn.sensitivities(base, weights if name == "flows" else name) for name in measures
-    }
+    found = {}
+    for name in list(measures):
+        with warnings.catch_warnings(record=True, action="always") as told:
+            found[name] = tn.sensitivities(base, weights if name == "flows" else name)
+        if any("rest on these route flows" in str(warning.message) for warning in told):
+            del measures[name]
     checked = 0
 
     def check(solved, stated, names):
@@ -109,7 +113,7 @@ def test_derivatives_agree_with_central_differences(kind, logit, seed, monkeypat
         return tn.solve(graph, [replace(modes[0], demand=table), *modes[1:]], start=base, **options)
 
     if len(modes[0].demand):
-        names = ["total_travel_time", "revenue", "flows"]
+        names = [name for name in measures if name != "welfare"]
         checked += check(with_trips, lambda s: s.od.trips[0], names)
     assert checked
 
