@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from tepnet.errors import InputError, some, warn
-from tepnet.io.files.ledger import LEDGER, checksum, read_ledger
+from tepnet.io.files.ledger import LEDGER, checksum, checksums, read_ledger
 from tepnet.io.files.staging import FILE_STAGE, FOLDER_STAGE, names_in, staging, swap, turn
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -72,7 +72,7 @@ def whole_folder(path: PathLike, kind: str, *, add: bool = False) -> Iterator[Pa
             earlier = ledger.get(kind, {})
             stale = [] if add else [name for name in earlier if name not in names]
             _refuse_others(folder, [*names, *stale], earlier)
-            written = {name: checksum(stage / "new" / name) for name in names}
+            written = checksums(stage / "new", names)
             ledger[kind] = earlier | written if add else written
             (stage / "new" / LEDGER).write_text(json.dumps(ledger, indent=1), encoding="utf-8")
             kept = _keep_edited(stage, [*names, *stale], earlier)

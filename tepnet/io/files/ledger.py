@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from tepnet.io.files.staging import is_plain
+from tepnet.workers import Workers
 
 Ledger: TypeAlias = dict[str, dict[str, str]]  # kind of output -> file name -> SHA-256
 
@@ -35,3 +36,11 @@ def checksum(file: Path) -> str:
     with file.open("rb") as stream:
         stream.seek(_SQLITE_HEADER_BYTES if stream.read(len(_SQLITE)) == _SQLITE else 0)
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def checksums(folder: Path, names: list[str]) -> dict[str, str]:
+    """Sum up files side by side, starting with the largest."""
+    files = sorted((folder / name for name in names), key=lambda file: -file.stat().st_size)
+    with Workers(2) as workers:
+        sums = dict(zip(files, workers.map(checksum, files), strict=True))
+    return {name: sums[folder / name] for name in names}

@@ -13,8 +13,8 @@ import shutil
 import time
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from io import BufferedReader
 from pathlib import Path
-from typing import BinaryIO
 
 FOLDER_STAGE = ".tepnet-staging-"
 FILE_STAGE = ".tepnet-file-"
@@ -86,8 +86,9 @@ def swap(stage: Path, names: list[str], stale: list[str]) -> None:
     (stage / _PLAN).unlink()
 
 
-def read_together(folder: Path, names: Collection[str]) -> dict[str, bytes]:
-    """Read those of the named files that exist, as they all were at one instant.
+@contextmanager
+def open_together(folder: Path, names: Collection[str]) -> Iterator[dict[str, BufferedReader]]:
+    """Open those of the named files that exist, as they all were at one instant.
 
     They are opened twice. If both times give the same files, no swap has come between any two.
     """
@@ -101,7 +102,8 @@ def read_together(folder: Path, names: Collection[str]) -> dict[str, bytes]:
                 and first.keys() == second.keys()
                 and all(os.path.sameopenfile(first[n].fileno(), second[n].fileno()) for n in first)
             ):
-                return {name: file.read() for name, file in first.items()}
+                yield first
+                return
     raise OSError("its files keep changing")
 
 
@@ -133,9 +135,9 @@ def _unfinished(folder: Path) -> list[Path]:
 
 def _open(
     folder: Path, names: Collection[str], stages: list[Path], opened: ExitStack
-) -> dict[str, BinaryIO]:
+) -> dict[str, BufferedReader]:
     """Open the files that the folder would hold if the swaps of `stages` were undone."""
-    files: dict[str, BinaryIO] = {}
+    files: dict[str, BufferedReader] = {}
     for name in names:
         places = [stage / "old" / name for stage in stages]
         if not any(name in _moved_in(stage) for stage in stages):

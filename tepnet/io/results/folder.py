@@ -1,17 +1,17 @@
 """The result folder: tables for people, and an exact copy that `read_result` restores."""
 
 import hashlib
-import io
 import json
 import math
 import zipfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from io import BufferedReader
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from shapely.errors import ShapelyError
 
 from tepnet import __version__
@@ -19,10 +19,10 @@ from tepnet.errors import InputError, some, warn
 from tepnet.io.files.atomic_write import PathLike, as_path, is_users_own, whole_folder
 from tepnet.io.files.format_version import check_format
 from tepnet.io.files.ledger import LEDGER, checksum, parse_ledger
-from tepnet.io.files.staging import read_together
+from tepnet.io.files.staging import open_together
 from tepnet.io.results.json_values import Encoder
-from tepnet.io.results.store import oldest_format, pack, unpack
-from tepnet.io.routes.sequence_text import id_texts
+from tepnet.io.results.route_table import route_parts
+from tepnet.io.results.store import Arrays, oldest_format, pack, unpack
 from tepnet.io.tables.csv_text import write_csv
 from tepnet.model.result import Result, inside
 
@@ -59,24 +59,8 @@ def read_result(path: PathLike) -> Result:
         InputError: If the folder is no result, is damaged, mixes runs, or has a newer format.
     """
     folder = as_path(path)
-    with _reading(folder):
-        files = read_together(folder, [*_RESTORED, LEDGER])
-        if "summary.json" not in files:
-            fault = "has no summary.json" if folder.exists() else "does not exist"
-            raise InputError(
-                f"{folder} {fault}; give a folder that tepnet solve or write_result wrote"
-            )
-    with _reading(folder / "summary.json"):
-        summary = json.loads(files["summary.json"])
-        check_format(summary["format"], FORMAT, folder / "summary.json")
-    if absent := [name for name in _RESTORED if name not in files]:
-        raise InputError(f"{folder} has no {absent[0]}; copy the whole folder, or solve again")
-    with _reading(folder / "model.json"):
-        document = json.loads(files["model.json"])
-        if not _arrays_belong(document, files):
-            raise _mixed(folder, "arrays.npz", "model.json")
-    with _reading(folder / "arrays.npz"), io.BytesIO(files.pop("arrays.npz")) as content:
-        arrays = dict(np.lib.npyio.NpzFile(content, allow_pickle=False))
+    with _reading(folder), open_together(folder, [*_RESTORED, LEDGER]) as files:
+        summary, document, arrays = _read_files(folder, files)
     with _reading(folder):
         result = unpack(document, arrays)
         _check_summary(folder, summary, result)
@@ -85,6 +69,48 @@ def read_result(path: PathLike) -> Result:
 
 def fill_folder(result: Result, folder: Path, *, routes: bool, read_seconds: float = 0.0) -> None:
     """Write a result's files into an empty folder."""
+    encode = Encoder()
+    document, arrays = pack(result, encode, routes=routes)
+    with ThreadPoolExecutor(1, "tepnet") as aside:
+        digest = aside.submit(_write_arrays, arrays, folder / "arrays.npz")
+        _write_tables(result, folder, routes=routes)
+    document["arrays_sha256"] = digest.result()
+    (folder / "model.json").write_text(json.dumps(document, allow_nan=False), encoding="utf-8")
+    summary = json.dumps(_summary(result, read_seconds), indent=2, allow_nan=False)
+    (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")
+    if encode.lost:
+        lost = some(sorted(encode.lost), len(encode.lost))
+        warn(f"the stored result keeps only a text in place of {lost}")
+
+
+def output_columns(result: Result) -> list[str]:
+    """Name the columns of `result.arcs` that the solve gave."""
+    flows = [f"flow_{mode.name}" for mode in inside(result).problem.modes]
+    return ["flow", *flows, "travel_time", "vc_ratio"]
+
+
+def _read_files(folder: Path, files: dict[str, BufferedReader]) -> tuple[Any, Any, Arrays]:
+    """Give the summary, the document and the arrays."""
+    if "summary.json" not in files:
+        fault = "has no summary.json" if folder.exists() else "does not exist"
+        raise InputError(f"{folder} {fault}; give a folder that tepnet solve or write_result wrote")
+    texts = {name: file.read() for name, file in files.items() if name != "arrays.npz"}
+    with _reading(folder / "summary.json"):
+        summary = json.loads(texts["summary.json"])
+        check_format(summary["format"], FORMAT, folder / "summary.json")
+    if absent := [name for name in _RESTORED if name not in files]:
+        raise InputError(f"{folder} has no {absent[0]}; copy the whole folder, or solve again")
+    digest = hashlib.file_digest(files["arrays.npz"], "sha256").hexdigest()
+    with _reading(folder / "model.json"):
+        document = json.loads(texts["model.json"])
+        if _expected_digest(document, texts) not in (None, digest):
+            raise _mixed(folder, "arrays.npz", "model.json")
+    with _reading(folder / "arrays.npz"):
+        arrays = dict(np.lib.npyio.NpzFile(files["arrays.npz"], allow_pickle=False))
+    return summary, document, arrays
+
+
+def _write_tables(result: Result, folder: Path, *, routes: bool) -> None:
     write_csv(inside(result).arcs, folder / "arcs.csv")
     write_csv(inside(result).od, folder / "od.csv")
     tables = {"charges.csv": inside(result).charges} if len(inside(result).charges) else {}
@@ -95,33 +121,12 @@ def fill_folder(result: Result, folder: Path, *, routes: bool, read_seconds: flo
             name = f"result-{name}"
         write_csv(table, folder / name)
     if routes:
-        write_csv(route_text_tables(result), folder / "routes.csv")
-    summary = json.dumps(_summary(result, read_seconds), indent=2, allow_nan=False)
-    (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")
-
-    encode = Encoder()
-    document, arrays = pack(result, encode, routes=routes)
-    np.savez(folder / "arrays.npz", **arrays)
-    document["arrays_sha256"] = checksum(folder / "arrays.npz")
-    (folder / "model.json").write_text(json.dumps(document, allow_nan=False), encoding="utf-8")
-    if encode.lost:
-        lost = some(sorted(encode.lost), len(encode.lost))
-        warn(f"the stored result keeps only a text in place of {lost}")
+        write_csv(route_parts(result), folder / "routes.csv")
 
 
-def route_text_tables(result: Result) -> Iterator[pd.DataFrame]:
-    """Yield the routes table in parts, with each route's arc ids joined by `;`."""
-    ids = inside(result).network.arc_ids
-    spell = dict(zip(ids.tolist(), id_texts(ids).tolist(), strict=True)).__getitem__
-    for table in inside(result).route_tables():
-        texts = [";".join(map(spell, arcs)) for arcs in table["arcs"].tolist()]
-        yield table.assign(arcs=pd.Series(texts, dtype=object))
-
-
-def output_columns(result: Result) -> list[str]:
-    """Name the columns of `result.arcs` that the solve gave."""
-    flows = [f"flow_{mode.name}" for mode in inside(result).problem.modes]
-    return ["flow", *flows, "travel_time", "vc_ratio"]
+def _write_arrays(arrays: Arrays, path: Path) -> str:
+    np.savez(path, **arrays)
+    return checksum(path)
 
 
 def _summary(result: Result, read_seconds: float) -> dict[str, Any]:
@@ -140,14 +145,14 @@ def _summary(result: Result, read_seconds: float) -> dict[str, Any]:
     }
 
 
-def _arrays_belong(document: dict[str, Any], files: dict[str, bytes]) -> bool:
-    """Check arrays.npz by model.json's checksum, or else by that of a ledger of the same run."""
+def _expected_digest(document: dict[str, Any], files: dict[str, bytes]) -> object:
+    """The checksum of arrays.npz in model.json, or else in a ledger of the same run, or None."""
     expected = document.get("arrays_sha256")
     if expected is None:
         listed = parse_ledger(files.get(LEDGER, b"")).get(KIND, {})
         if listed.get("model.json") == hashlib.sha256(files["model.json"]).hexdigest():
             expected = listed.get("arrays.npz")
-    return expected in (None, hashlib.sha256(files["arrays.npz"]).hexdigest())
+    return expected
 
 
 def _check_summary(folder: Path, summary: dict[str, Any], result: Result) -> None:

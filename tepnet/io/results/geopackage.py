@@ -10,8 +10,9 @@ import shapely
 
 from tepnet.errors import InputError, some
 from tepnet.io.formats.gis_writers import free_name, plain_table, with_field_names, write_layer
-from tepnet.io.results.folder import output_columns, route_text_tables
+from tepnet.io.results.folder import output_columns
 from tepnet.io.results.qgis_style import style_table
+from tepnet.io.results.route_table import route_text_tables
 from tepnet.model.arrays import Objects, objects, offsets_of, spans
 from tepnet.model.labels import label_column
 from tepnet.model.network import Network

@@ -13,9 +13,9 @@ import pandas as pd
 from tepnet.errors import InputError, counted, suggestion, warn
 from tepnet.io.files.atomic_write import PathLike, whole_file
 from tepnet.io.routes.sequence_columns import Positions, arc_sequences, node_sequences
-from tepnet.io.routes.sequence_text import id_texts, join_ids
+from tepnet.io.routes.sequence_text import id_texts
 from tepnet.io.tables import cells
-from tepnet.io.tables.csv_text import write_csv
+from tepnet.io.tables.csv_text import Lists, Part, Vocabulary, write_csv
 from tepnet.io.tables.table import Table, quoted, read_table
 from tepnet.model.arc_values import may_have_gates
 from tepnet.model.arrays import Bools, Ints, Objects, objects, offsets_of
@@ -101,17 +101,18 @@ def check_name(path: PathLike) -> None:
         raise InputError(f"{path}: routes are written as CSV; give a name that ends in .csv")
 
 
-def _parts(routes: RouteSet) -> Iterator[pd.DataFrame]:
-    texts = id_texts(routes._arc_ids)
+def _parts(routes: RouteSet) -> Iterator[Part]:
+    ids = Vocabulary(id_texts(routes._arc_ids))
     optional = {"mode": routes._modes, "surcharge": routes._surcharges}
     optional = {name: column for name, column in optional.items() if column.any()}
     for start in range(0, max(len(routes), 1), _ROUTES_AT_A_TIME):
         rows = np.arange(start, min(start + _ROUTES_AT_A_TIME, len(routes)))
         part = routes._sequences.take(rows)
-        yield routes._ends(rows).assign(
-            arcs=objects(join_ids(texts, part.offsets, part.arcs)),
-            **{name: column[rows] for name, column in optional.items()},
-        )
+        yield {
+            **routes._ends(rows),
+            "arcs": Lists(ids, part.offsets, part.arcs),
+            **{name: pd.Series(column[rows]) for name, column in optional.items()},
+        }
 
 
 def _table_of_list(source: object) -> Table:

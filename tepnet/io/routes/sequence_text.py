@@ -5,9 +5,8 @@ A `;` or a backslash within an id is written with a backslash before it. Spaces 
 
 import re
 from collections.abc import Collection, Hashable
-from itertools import pairwise
 
-from tepnet.model.arrays import Ints, Objects, objects
+from tepnet.model.arrays import Objects, objects
 
 _ITEM = re.compile(r"(?:\\.|[^;])+", re.DOTALL)
 _ESCAPED = re.compile(r"\\([\\;])")
@@ -16,12 +15,6 @@ _ESCAPED = re.compile(r"\\([\\;])")
 def id_texts(ids: Collection[Hashable]) -> Objects:
     """Give each id the form that it has within a sequence."""
     return objects([str(label).replace("\\", "\\\\").replace(";", "\\;") for label in ids])
-
-
-def join_ids(texts: Objects, offsets: Ints, members: Ints) -> list[str]:
-    """Spell out sequences, of which number r is `texts[members[offsets[r]:offsets[r + 1]]]`."""
-    items = texts[members].tolist()
-    return [";".join(items[start:end]) for start, end in pairwise(offsets.tolist())]
 
 
 def split_ids(text: str) -> list[str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tepnet.io.files.atomic_write import check_folder, whole_folder
-from tepnet.io.files.staging import read_together
+from tepnet.io.files.staging import open_together
 
 NAMES = ["a", "b", "stale"]
 OLD, NEW = {"a": b"1", "stale": b"1"}, {"a": b"2", "b": b"2"}
@@ -30,6 +30,11 @@ def die(event, _):
 sys.addaudithook(die)
 write("2")
 """
+
+
+def read_together(folder, names):
+    with open_together(folder, names) as files:
+        return {name: file.read() for name, file in files.items()}
 
 
 def start(script, *arguments):
