@@ -6,10 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from tepnet.compiled import inner, kernel
 from tepnet.model.arrays import Ints, objects, offsets_of
-
-_WORD = 8  # bytes
 
 
 def encoded(text: str) -> bytes:
@@ -50,29 +47,10 @@ class Texts:
             slices = map(slice, self.starts.tolist(), ends.tolist())
             texts = objects([whole[each] for each in slices])
             return np.frombuffer(b"".join(texts[picks].tolist()), np.uint8)
+        from tepnet.io.tables.text_kernels import WORD, copy_texts  # small tables need no numba
+
         size = self.sizes.take(picks).sum()
-        joined = np.empty(size + _WORD, np.uint8)
-        letters = np.append(self.letters, np.zeros(_WORD, np.uint8))
-        _copy_texts(letters, self.starts, self.sizes, picks.astype(np.int32, copy=False), joined)
+        joined = np.empty(size + WORD, np.uint8)
+        letters = np.append(self.letters, np.zeros(WORD, np.uint8))
+        copy_texts(letters, self.starts, self.sizes, picks.astype(np.int32, copy=False), joined)
         return joined[:size]
-
-
-@kernel
-def _copy_texts(letters: Ints, starts: Ints, sizes: Ints, picks: Ints, joined: Ints) -> None:
-    """Copy by whole words, so both buffers have one to spare. The next text covers any excess."""
-    end = 0
-    for text in picks:
-        start, size = starts[text], sizes[text]
-        for done in range(0, size, _WORD):
-            _copy_word(letters, np.uint64(start + done), joined, np.uint64(end + done))
-        end += size
-
-
-@inner
-def _copy_word(source: Ints, start: np.uint64, target: Ints, place: np.uint64) -> None:
-    """The compiler makes one load and one store of this."""
-    word = np.uint64(0)
-    for byte in range(_WORD):
-        word |= np.uint64(source[start + np.uint64(byte)]) << np.uint64(8 * byte)
-    for byte in range(_WORD):
-        target[place + np.uint64(byte)] = word >> np.uint64(8 * byte)

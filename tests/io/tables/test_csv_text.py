@@ -1,5 +1,7 @@
 import csv
 import itertools
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -79,3 +81,12 @@ def test_lists_are_written_as_their_joined_texts_are(tmp_path, either_way, order
         columns = {"list": cells, "n": pd.Series(range(len(lists)))}
         write_csv([{header: columns[header] for header in order}], tmp_path / name)
     assert (tmp_path / "lists").read_bytes() == (tmp_path / "texts").read_bytes()
+
+
+def test_a_small_table_needs_no_compiler(tmp_path):
+    script = (
+        "import sys, pathlib, pandas; from tepnet.io.tables.csv_text import write_csv;"
+        "write_csv(pandas.DataFrame({'x': [0.1, 2]}), pathlib.Path(sys.argv[1]));"
+        "print(*{'numba', 'pydantic_core'} & set(sys.modules))"
+    )
+    assert not subprocess.check_output([sys.executable, "-c", script, tmp_path / "t.csv"]).strip()
