@@ -20,6 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _KERNEL_MODULES = {__name__}
+# Machine code that misses a symbol ends the process, so untried versions load in numba's own way.
+_LOADS_WITHOUT_COMPILER = numba.version_info.short <= (0, 68)
 
 
 def kernel(function: Function) -> Function:
@@ -54,11 +56,25 @@ class _SourceCache(FunctionCache):  # type: ignore[misc]
         self._cache_file._source_stamp = _source_digest(function.__module__)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if _LOADS_WITHOUT_COMPILER:
+            with suppress(Exception):
+                return self._load_without_compiler(signature, context)
         with suppress(Exception):
             return super().load_overload(signature, context)
         with suppress(OSError):
             self.flush()
         return None
+
+    def _load_without_compiler(self, signature: Any, context: Any) -> Any:
+        """Load as numba does, but without first importing all that it can compile, and SciPy.
+
+        That takes longer than a small solve. Compiled code needs only the runtime, and numba
+        makes those imports anyway before it compiles.
+        """
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):  # a full disk, or a damaged index that could not be replaced

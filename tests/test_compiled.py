@@ -38,12 +38,12 @@ def value(box):
 def run(tmp_path):
     """Write a kernel and the file that it calls; give its value, and whether it was compiled."""
 
-    def write_and_run(box="Box", factor=1):
+    def write_and_run(box="Box", factor=1, before="", after=""):
         for name, text in {"outer.py": OUTER, "called.py": CALLED}.items():
             (tmp_path / name).write_text(text.format(box=box, factor=factor))
             os.utime(tmp_path / name, (1e9, 1e9))
         env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        command = [sys.executable, "-B", "-c", "import outer"]
+        command = [sys.executable, "-B", "-c", f"{before}\nimport outer\n{after}"]
         return subprocess.check_output(command, cwd=tmp_path, env=env, text=True).strip()
 
     return write_and_run
@@ -51,6 +51,19 @@ def run(tmp_path):
 
 def test_a_kernel_is_compiled_again_only_when_a_source_changes_whatever_its_date(run):
     assert [run(), run(), run(factor=7)] == ["1 True", "1 False", "7 True"]
+
+
+@pytest.mark.skipif(not compiled._LOADS_WITHOUT_COMPILER, reason="an untried version of numba")
+def test_loading_needs_no_compiler_and_leaves_it_working(run):
+    run()
+    after = "import sys; print('numba.np.linalg' in sys.modules, outer.run(outer.Box(0.5)))"
+    assert run(after=after).split() == ["1", "False", "False", "0.5"]
+
+
+def test_loading_falls_back_on_numbas_own_way(run):
+    run()
+    before = "import tepnet.compiled as c; c._SourceCache._load_without_compiler = None"
+    assert run(before=before) == "1 False"
 
 
 def test_a_cache_that_names_a_renamed_class_is_a_miss(run):

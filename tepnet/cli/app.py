@@ -33,8 +33,8 @@ _COMMANDS = (
 )
 
 
-def build_app() -> typer.Typer:
-    """Register the function `command` of each command's module."""
+def build_app(first_word: str | None = None) -> typer.Typer:
+    """Register the function `command` of each command's module, or only of the one named."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -43,7 +43,7 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_tepnet)
-    for name in _COMMANDS:
+    for name in [first_word] if first_word in _COMMANDS else _COMMANDS:
         app.command(name)(_wrap(import_module(f"tepnet.cli.{name}").command))
     return app
 

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from shapely.errors import ShapelyError
 
 from tepnet import __version__
 from tepnet.errors import InputError, some, warn
@@ -200,7 +199,6 @@ def _reading(place: Path) -> Iterator[None]:
         EOFError,
         LookupError,
         RuntimeError,
-        ShapelyError,
         TypeError,
         ValueError,
         zipfile.BadZipFile,

@@ -16,7 +16,6 @@ from uuid import UUID
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from tepnet.errors import warn
 from tepnet.model.curves import Cap, Fee, Piecewise, Polynomial
@@ -43,9 +42,17 @@ def _crs(text: str) -> object:
     return CRS(text)
 
 
+def _geometry(text: str) -> object:
+    import shapely
+
+    try:
+        return shapely.from_wkb(text)
+    except shapely.errors.ShapelyError as error:
+        raise ValueError(error) from None
+
+
 # Tag, type, the value's plain form, and the way back. A subclass stands before its base.
 _TYPES: tuple[tuple[str, Any, Callable[[Any], object], Callable[[Any], object]], ...] = (
-    ("geometry", shapely.Geometry, lambda shape: shape.wkb_hex, shapely.from_wkb),
     ("float", float, str, float),
     ("tuple", tuple, list, tuple),
     ("set", set, lambda items: sorted(items, key=repr), set),
@@ -70,7 +77,8 @@ _TYPES: tuple[tuple[str, Any, Callable[[Any], object], Callable[[Any], object]],
     ("exponential", ExponentialDemand, lambda response: response.b, ExponentialDemand),
     ("linear", LinearDemand, lambda response: response.b, LinearDemand),
 )
-_READERS = {tag: back for tag, _, _, back in _TYPES} | {"crs": _crs, "function": LostFunction}
+_READERS = {tag: back for tag, _, _, back in _TYPES}
+_READERS |= {"geometry": _geometry, "crs": _crs, "function": LostFunction}
 _PLAIN = (str, int, bool, type(None))
 
 
@@ -89,6 +97,8 @@ class Encoder:
             return self(pd.Timestamp(value))
         if isinstance(value, np.generic):
             return self(float(value) if isinstance(value, np.floating) else value.item())
+        if "shapely" in sys.modules and isinstance(value, sys.modules["shapely"].Geometry):
+            return {"geometry": value.wkb_hex}
         for tag, kind, plain, _ in _TYPES:
             if isinstance(value, kind):
                 return {tag: self(plain(value))}
