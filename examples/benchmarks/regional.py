@@ -5,6 +5,7 @@
 `--share` keeps a random share of the pairs, with the same trips in all, to show how time and
 memory grow. Peak memory is the whole process's, so run one size at a time (not on Windows).
 `--tolls` solves the three modes of `tolls.py` under the main-road toll, to gap 1e-6.
+To time another version, put the folder that holds its `tepnet` on PYTHONPATH.
 """
 
 import resource
@@ -23,7 +24,13 @@ import tepnet as tn
 def report(label, started):
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
-    print(f"{label:48}{perf_counter() - started:7.1f} s, peak {gigabytes:.2f} GB", flush=True)
+    print(f"{label:48}{perf_counter() - started:7.2f} s, peak {gigabytes:.2f} GB", flush=True)
+
+
+def load_kernels(graph, mode):
+    with tempfile.TemporaryDirectory() as folder:
+        tn.write_result(tn.solve(graph, replace(mode, demand=mode.demand[:100])), folder)
+        tn.write_demand(mode.demand[:100_000], Path(folder) / "long.csv")
 
 
 def solve_tolled(graph, mode, threads):
@@ -45,7 +52,8 @@ def main():
     graph, mode = synthetic_regional(options.data, options.zones, options.trips)
     mode = replace(mode, demand=mode.demand.sample(frac=options.share, random_state=0).sort_index())
     mode = scaled(mode, options.trips / mode.demand["demand"].sum())
-    tn.solve(graph, replace(mode, demand=mode.demand[:100]))
+    load_kernels(graph, mode)
+    print(f"tepnet {tn.__version__} in {Path(tn.__file__).parent}")
     report(f"{len(mode.demand):,} pairs made, kernels loaded", started)
     if options.tolls:
         solve_tolled(graph, mode, options.threads)
@@ -59,6 +67,9 @@ def main():
         tn.write_result(result, folder)
         size = (Path(folder) / "routes.csv").stat().st_size / 1e9
         report(f"result written, with a routes.csv of {size:.2f} GB", started)
+        started = perf_counter()
+        tn.read_result(folder)
+        report("result read back", started)
     started = perf_counter()
     report(f"routes table of {len(result.routes):,} rows", started)
     gap = additive_gap(arc_table(graph), mode, result.arcs["flow"].to_numpy())

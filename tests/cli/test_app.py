@@ -33,8 +33,10 @@ def test_a_solve_without_a_map_needs_no_plotting_library(tmp_path):
 
 def test_the_benchmark_runs():
     script = Path(__file__).parents[2] / "examples" / "benchmarks" / "command_line.py"
-    arguments = [sys.executable, script, "--repeats", "1", "braess"]
-    assert "times the imports" in subprocess.check_output(arguments, text=True)
+    arguments = [sys.executable, script, "--repeats", "1", "--release", script.parents[2], "braess"]
+    printed = subprocess.check_output(arguments, text=True)
+    assert "times the imports" in printed
+    assert "as fast as the release" in printed
 
 
 def test_the_package_runs_as_a_module():
