@@ -12,7 +12,7 @@ import pandas as pd
 
 from tepnet.io.prices import GateCharge
 from tepnet.io.results.json_values import Encoder, decode, decode_record
-from tepnet.model.arrays import objects
+from tepnet.model.arrays import Ints, objects
 from tepnet.model.assignment import Assignment, RouteFlows, Routes, Takings
 from tepnet.model.charges import Charge, GatePrices
 from tepnet.model.curves import Fee
@@ -29,6 +29,7 @@ Arrays = dict[str, Any]
 
 _OUTCOME = ("converged", "gap", "network_gap", "objective", "method", "seconds")
 _ARC_NUMBERS = ("free_flow_time", "capacity", "alpha", "beta", "length", "toll")
+_STEPS_AT_A_TIME = 1_000_000
 _CURVES = ("disutility", "tariff", "money_to_time")
 _MODE_SETTINGS = ("response", *_CURVES, "distance_to_time", "pce", "route_cost")
 
@@ -258,7 +259,7 @@ def _unpack_routes(problem: Problem, read: _Reader) -> RouteFlows:
     arc = read.positions("step_arc", problem.network.arc_count, kind=np.uint32)
     parent = read.positions("step_parent", len(arc), len(arc), np.uint32)
     last = read.positions("route_last_step", len(arc), len(pair), np.uint32)
-    if not len(arc) or (parent[1:] >= np.arange(1, len(parent), dtype=np.uint32)).any():
+    if not len(arc) or not _leads_to_root(parent):
         raise ValueError("step_parent is no tree")
     return RouteFlows(
         Routes(RouteTree(parent, arc, last), pair, read.numbers("route_surcharge", len(pair))),
@@ -266,3 +267,12 @@ def _unpack_routes(problem: Problem, read: _Reader) -> RouteFlows:
         generalized_time=read.numbers("route_generalized_time", len(pair)),
         cost=read.numbers("route_cost", len(pair)),
     )
+
+
+def _leads_to_root(parent: Ints) -> bool:
+    """Whether each step's parent is lower. Checking a part at a time saves memory."""
+    for start in range(1, len(parent), _STEPS_AT_A_TIME):
+        part = parent[start : start + _STEPS_AT_A_TIME]
+        if (part >= np.arange(start, start + len(part), dtype=np.uint32)).any():
+            return False
+    return True
