@@ -82,11 +82,20 @@ _Piece: TypeAlias = tuple[Texts, Ints]  # of each row: some texts, and which of 
 def write_csv(tables: pd.DataFrame | Iterable[Part], path: Path) -> None:
     """Write a table, or its parts one after another, in UTF-8. The index is left out."""
     tasks = _spelling_tasks([tables] if isinstance(tables, pd.DataFrame) else tables)
+
+    def next_batch() -> list[Callable[[], Any]]:
+        return list(islice(tasks, _TASKS_AT_A_TIME))
+
+    def do(place: int) -> None:
+        work[place] = work[place]()  # `map` would hold its outputs until garbage is collected
+
+    ready: list[Any] = []
     with path.open("wb") as file, Workers(_THREADS) as workers:
-        ready: list[Any] = []
-        while batch := list(islice(tasks, _TASKS_AT_A_TIME)):  # spell it while the last is written
-            batch.insert(0, partial(file.writelines, ready))
-            ready = workers.map(lambda task: task(), batch)[1:]
+        batch = next_batch()
+        while batch:  # spell one batch while the next is fetched and the last is written
+            work: list[Any] = [next_batch, partial(file.writelines, ready), *batch]
+            workers.map(do, range(len(work)))
+            batch, _, *ready = work
         file.writelines(ready)
 
 

@@ -1,7 +1,9 @@
 import csv
+import gc
 import itertools
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -90,3 +92,16 @@ def test_a_small_table_needs_no_compiler(tmp_path):
         "print(*{'numba', 'pydantic_core'} & set(sys.modules))"
     )
     assert not subprocess.check_output([sys.executable, "-c", script, tmp_path / "t.csv"]).strip()
+
+
+def test_lines_are_freed_once_written_even_with_no_garbage_collection(tmp_path):
+    part = pd.DataFrame({"text": ["x" * 1000] * 100})
+    gc.disable()
+    tracemalloc.start()
+    try:
+        write_csv([part] * 300, tmp_path / "t.csv")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert peak < (tmp_path / "t.csv").stat().st_size / 3
