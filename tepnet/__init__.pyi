@@ -56,6 +56,7 @@ from .plotting.flows import plot_flows as plot_flows
 from .plotting.report.page import write_appraisal as write_appraisal
 from .plotting.routes import plot_routes as plot_routes
 from .plotting.select_link import plot_select_link as plot_select_link
+from .plotting.sensitivities import plot_sensitivities as plot_sensitivities
 from .plotting.study import plot_study as plot_study
 from .plotting.turns import plot_turns as plot_turns
 from .plotting.web.page import web_map as web_map

@@ -155,13 +155,27 @@ def read(
     return Scenario(graph, modes, listed, file.description, file.choice)
 
 
+def demand_options(path: Path) -> list[dict[str, Any]]:
+    """For each mode of a scenario file, the path of its trips and the options for reading them."""
+    return [mode.demand.options() for mode in _with_bases(path)[0].mode]
+
+
+def files_of(path: Path) -> list[Path]:
+    """A scenario file and its bases."""
+    files: list[Path] = []
+    _with_bases(path, read=files)
+    return files
+
+
 def _with_bases(
-    path: Path, above: tuple[Path, ...] = ()
+    path: Path, above: tuple[Path, ...] = (), read: list[Path] | None = None
 ) -> "tuple[ScenarioFile, list[tuple[str, ChangeTable]]]":
     """Read a file over its bases. Also list all their changes in order, each with its place."""
     from tepnet.io.scenario_file import read_scenario_file
 
     chain, changes = (*above, path), []
+    if read is not None:
+        read.append(path)
     if any(path.samefile(earlier) for earlier in above):
         raise InputError(
             f"the bases form a cycle: {' → '.join(map(str, chain))}; remove base from one file"
@@ -172,7 +186,7 @@ def _with_bases(
             found = find(name, path.parent)
             if found is None:
                 raise InputError(f"{name} is not a scenario; give a .toml file or a built-in name")
-        base, earlier = _with_bases(found, chain)
+        base, earlier = _with_bases(found, chain, read)
         changes.extend(earlier)
         return base
 

@@ -19,11 +19,13 @@ BENCHMARKS = Path(__file__).parents[1] / "examples" / "benchmarks"
         ("regional.py", "--zones 30 --trips 30000 --tolls", 1, 1e-6),
         ("tolls.py", "SiouxFalls --shapes all", 14, 1e-10),
         ("turns.py", "SiouxFalls", 5, 1e-10),
+        ("choice.py", "SiouxFalls", 5, 1e-8),
+        ("design.py", "SiouxFalls", 1, 1e-10),
         ("gravity.py", "--zones 30", 2, 1e-6),
     ],
 )
 def test_a_benchmark_confirms_the_gaps(shared, monkeypatch, capsys, script, arguments, rows, gap):
-    if script == "regional.py":
+    if script in ("regional.py", "choice.py"):
         pytest.importorskip("resource")
     options = ["--data", str(shared / "data" / "tntp"), "--repeats", "1", *arguments.split()]
     monkeypatch.setattr(sys, "argv", [script, *options])

@@ -18,8 +18,8 @@ PACKAGE = Path(tn.__file__).parent
 LAYERS = {
     "": "cli plotting analysis scenario io solvers routes model compiled workers arguments errors",
     "plotting": (
-        "report web flows zones select_link turns difference routes desire_lines charts study "
-        "drawing layout symbology"
+        "report web flows zones select_link sensitivities turns difference routes desire_lines "
+        "charts study drawing layout symbology"
     ),
     "analysis": (
         "appraisal design study sweep checks synthetic theory skims select_link zone_figures "
@@ -61,6 +61,7 @@ def test_every_public_name_loads_and_is_known_to_type_checkers():
         "plot_zones",
         "plot_turns",
         "plot_select_link",
+        "plot_sensitivities",
         "Logit",
         "most_likely",
         "system_optimum",

@@ -1,6 +1,8 @@
 """The problems that the solver benchmarks share, read from a folder of TNTP networks."""
 
 import argparse
+import ast
+import math
 import os
 from dataclasses import replace
 from itertools import pairwise, permutations
@@ -136,12 +138,45 @@ def synthetic_regional(data, zones=1790, trips=1.4e6):
     return graph, tn.Mode("car", table, **WEIGHTS["Chicago-Regional"])
 
 
-def timed(graph, mode, repeats, *, gap=1e-10, threads=THREADS, **options):
-    """The least time of some warm solves from the graph, and the last result."""
-    tn.solve(graph, mode, gap=1e-2, threads=threads, **options)
+def perturbed(mode):
+    """The mode with seeded errors in its trips: of the total, of each zone, and of each pair."""
+    trips, rng = mode.demand, np.random.default_rng(0)
+    zones = rng.lognormal(0, 0.2, (2, 1 + trips[["origin", "destination"]].max(axis=None)))
+    errors = {
+        "20% too few": 0.8,
+        "each zone off by 20%": zones[0][trips.origin] * zones[1][trips.destination],
+        "each pair off by 30%": rng.lognormal(0, 0.3, len(trips)),
+    }
+    errors["all three"] = math.prod(errors.values())
+    return {kind: scaled(mode, factors) for kind, factors in errors.items()}
+
+
+def fresno(folder):
+    """Fresno's network, its trips, and its counts by arc id."""
+    from scipy.sparse import load_npz
+
+    links, graph = pd.read_csv(next(folder.glob("*link-data.csv"))), nx.MultiDiGraph()
+    for arc_id, link in enumerate(links.itertuples()):
+        numbers = {"capacity": link.k * link.lane, "alpha": link.alpha, "beta": link.beta}
+        ends = ast.literal_eval(link.link_key)[:2]
+        graph.add_edge(*ends, arc_id=arc_id, free_flow_time=link.tf, **numbers)
+    matrix = load_npz(next(folder.glob("*.npz"))).tocoo()
+    trips = pd.DataFrame({"origin": matrix.row, "destination": matrix.col, "demand": matrix.data})
+    counts = pd.read_csv(next(folder.glob("*link-counts.csv"))).set_index("link_key").counts
+    return graph, trips, links.link_key.map(counts).dropna()
+
+
+def best_time(work, repeats):
+    """The least time of some runs, and what the last one returned."""
     seconds = []
     for _ in range(repeats):
         started = perf_counter()
-        result = tn.solve(graph, mode, gap=gap, threads=threads, **options)
+        made = work()
         seconds.append(perf_counter() - started)
-    return min(seconds), result
+    return min(seconds), made
+
+
+def timed(graph, mode, repeats, *, gap=1e-10, threads=THREADS, **options):
+    """The least time of some warm solves from the graph, and the last result."""
+    tn.solve(graph, mode, gap=1e-2, threads=threads, **options)
+    return best_time(lambda: tn.solve(graph, mode, gap=gap, threads=threads, **options), repeats)

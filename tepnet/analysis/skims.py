@@ -145,7 +145,7 @@ def _agree_with(result: Result, pairs: Pairs, table: pd.DataFrame) -> None:
     table.loc[rows[own], ["demand", "generalized_time", "cost"]] = figures[own]
     if not len(listed):
         return
-    if not inside(result).can_start:
+    if not inside(result).has_routes:
         table.loc[rows[listed], _ALONG_ROUTE] = np.nan
         _warn_of_nan(problem, listed, "kept to a route set that was not saved; save the routes")
         return

@@ -25,6 +25,8 @@ _COMMANDS = (
     "study",
     "sweep",
     "compare",
+    "design",
+    "calibrate",
     "map",
     "check",
     "convert",

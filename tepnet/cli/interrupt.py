@@ -5,6 +5,7 @@ compiler's callbacks, and waits for busy threads before it exits.
 """
 
 import os
+import select
 import signal
 import socket
 import sys
@@ -15,8 +16,9 @@ from contextlib import contextmanager
 
 INTERRUPTED = 130
 
-_SECONDS_TO_TIDY_UP = 1.0
+_SECONDS_TO_TIDY_UP, _SECONDS_TO_FINISH = 1.0, 60.0
 _SHOW_CURSOR = "\x1b[?25h"
+_finishing = threading.Event()
 
 
 class _Interrupt(KeyboardInterrupt):
@@ -49,11 +51,24 @@ def prompt_interrupt() -> Iterator[None]:
             print("Interrupted.", file=sys.stderr)
 
 
+@contextmanager
+def time_to_finish() -> Iterator[None]:
+    """From here on the command answers Ctrl-C by writing what it has, so give it time for that."""
+    _finishing.set()
+    try:
+        yield
+    except BaseException:
+        _finishing.clear()
+        raise
+
+
 def _watch(receiver: socket.socket, sender: socket.socket) -> None:
     with receiver, sender:
         while receiver.recv(1)[0] != signal.SIGINT:
             pass
         time.sleep(_SECONDS_TO_TIDY_UP)
+        if _finishing.is_set():
+            select.select([receiver], [], [], _SECONDS_TO_FINISH)  # or until a second Ctrl-C
         if multiprocessing := sys.modules.get("multiprocessing"):
             for child in multiprocessing.active_children():
                 child.terminate()

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from tepnet.model.result import Result
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".html")
+_CHOOSING = {"zones": ("color", "mode"), "counts": ("mode",), "sensitivities": ("color",)}
 _FIGURE, _LOOK = "Other figures than the flow map", "How it looks"
 
 
@@ -34,6 +35,10 @@ class Figures:
     zones: Annotated[
         str | None,
         flag(_FIGURE, "FILE", "A table's figure by zone; or productions, attractions or time."),
+    ] = None
+    sensitivities: Annotated[
+        str | None,
+        flag(_FIGURE, "OF", "What more capacity does to total_travel_time, revenue or welfare."),
     ] = None
     desire_lines: Annotated[
         bool, flag(_FIGURE, None, "The trips between zones.", "--desire-lines")
@@ -63,7 +68,12 @@ class Look:
     ] = None
     color: Annotated[
         str | None,
-        flag(_LOOK, "COLUMN", "One of arcs.csv, delay or time_ratio; or one of the --zones FILE."),
+        flag(
+            _LOOK,
+            "COLUMN",
+            "One of arcs.csv, delay or time_ratio; one of the --zones FILE; or for "
+            "--sensitivities, capacity, toll or free_flow_time.",
+        ),
     ] = None
     breaks: Annotated[str | None, flag(_LOOK, "X,Y,Z", "The limits between colours.")] = None
     cmap: Annotated[str | None, flag(_LOOK, "NAME", "A matplotlib colormap.")] = None
@@ -136,7 +146,7 @@ def command(
     if kind == "difference" and look.color:
         raise InputError("--compare colours by the sign of the change; leave --color out")
     plot = getattr(tepnet, "web_map" if web else f"plot_{kind}")
-    for name in {"zones": ("color", "mode"), "counts": ("mode",)}.get(kind, ()):
+    for name in _CHOOSING.get(kind, ()):
         options.pop(name, None)  # they choose the figure's data
     if unused := sorted(options.keys() - inspect.signature(plot).parameters.keys()):
         figure = "a web map" if web else f"a figure of {kind.replace('_', ' ')}"
@@ -187,6 +197,10 @@ def _arguments(results: list[Any], figures: Figures, look: Look) -> list[Any]:
 
     if figures.counts is not None:
         return [compare_counts(results[0], figures.counts, mode=look.mode)]
+    if figures.sensitivities is not None:
+        from tepnet.analysis.design.derivatives import sensitivities
+
+        return [sensitivities(results[0], figures.sensitivities), look.color or "capacity"]
     if figures.zones is not None:
         return [*results, _by_zone(results[0], figures.zones, look)]
     if figures.select_link is not None:

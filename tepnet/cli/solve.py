@@ -111,7 +111,7 @@ def _read_start(folder: Path) -> "Result":
     from tepnet.model.result import inside
 
     earlier = read_result(folder)
-    if not inside(earlier).can_start:
+    if not inside(earlier).has_routes:
         raise InputError(
             f"{folder} was saved without its routes, which --start needs; solve it again with "
             "--save-routes"

@@ -49,6 +49,25 @@ class SolveOptions:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
 
+@dataclass(frozen=True)
+class SearchOptions(SolveOptions):
+    """Keyword arguments of `optimize_tolls` and `estimate_demand`."""
+
+    gap: Annotated[
+        float | None,
+        typer.Option(metavar="G", help="The relative gap of each solve.  [default: 1e-10]"),
+    ] = None
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop the search after this long.")
+    ] = None
+    max_solves: Annotated[
+        int | None, typer.Option(metavar="N", help="The most equilibria to solve.  [default: 1000]")
+    ] = None
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="For the search's random choices.  [default: 0]")
+    ] = None
+
+
 def made_unique(result: "Result", options: SolveOptions) -> "Result":
     """The most likely flows. A solve that was cut short is left as it is."""
     from tepnet.solvers.most_likely import most_likely

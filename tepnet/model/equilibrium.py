@@ -63,7 +63,7 @@ class Equilibrium:
         return counted(int(count), "route") if count < 1e15 else f"{count:.3g} routes"
 
     @property
-    def can_start(self) -> bool:
+    def has_routes(self) -> bool:
         return self.assignment.route_flows is not None or self.assignment.tied is not None
 
     @property
@@ -146,8 +146,13 @@ class Equilibrium:
     def routes(self) -> pd.DataFrame:
         return pd.concat(self.route_tables(), ignore_index=True)
 
-    def route_tables(self, rows: Ints | None = None) -> Iterator[pd.DataFrame]:
-        """Yield the routes table, or some rows of it, in parts small enough for any memory."""
+    def route_tables(
+        self, rows: Ints | None = None, *, by_step: bool = False
+    ) -> Iterator[pd.DataFrame]:
+        """Yield the routes table, or some rows of it, in parts small enough for any memory.
+
+        With `by_step`, `arcs` has each route's last step in the place of its arc ids.
+        """
         problem, state = self.problem, self.route_flows
         rows = np.arange(len(state.routes)) if rows is None else rows
         routes = state.routes.take(rows)
@@ -162,7 +167,7 @@ class Equilibrium:
         for start in range(0, max(len(rows), 1), _ROUTES_AT_A_TIME):
             part = slice(start, start + _ROUTES_AT_A_TIME)
             yield pair_table(problem, routes.pair[part]).assign(
-                arcs=routes.take(part).arc_ids(problem),
+                arcs=routes.tree.last[part] if by_step else routes.take(part).arc_ids(problem),
                 **{name: values[part] for name, values in measures.items()},
             )
 

@@ -62,7 +62,7 @@ def plot_routes(
     sheet.name_nodes(ends, zones)
     sheet.mark_tolls(on_arcs > 0)
     sheet.label(texts, on_arcs)
-    return sheet.finish([*measures.caveats(result), measures.routes_note(flows.sum())])
+    return sheet.finish([*measures.caveats(result), measures.routes_note(result, flows.sum())])
 
 
 def _draw_routes(sheet: Sheet, route: Ints, arcs: Ints, shares: Floats) -> None:

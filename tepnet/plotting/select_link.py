@@ -57,4 +57,6 @@ def plot_select_link(
     sheet.theme(widths, classes, measured, connectors)
     sheet.label(texts, flows * measured)
     od = trips.od if mode is None else trips.od[trips.od["mode"] == mode]
-    return sheet.finish([*measures.caveats(result), measures.routes_note(od["demand"].sum())])
+    return sheet.finish(
+        [*measures.caveats(result), measures.routes_note(result, od["demand"].sum())]
+    )

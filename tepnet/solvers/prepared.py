@@ -97,7 +97,7 @@ def solved_on(result: Result, run: Run, threads: int | None) -> Result:
     listed = given.route_flows.routes if result._on_set else None
     method, solver = solver_for(given.problem, "auto")
     with Workers(threads, run.deadline) as workers:
-        final = solver(given.problem, listed, given if given.can_start else None, run, workers)
+        final = solver(given.problem, listed, given if given.has_routes else None, run, workers)
         run.converged = False  # the user has had any warning that goes with an answer
         return build_result(given.problem, final, method, listed is not None, run, workers)
 

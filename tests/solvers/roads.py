@@ -24,6 +24,13 @@ def paper_case(network, disutility):
     return scenario.graph, [*scenario.modes[:-1], last], scenario.routes
 
 
+def published(shared, name):
+    """A TNTP network and its trips."""
+    folder = shared / "data" / "tntp" / name
+    trips = tn.read_demand(next(folder.glob("*_trips.tntp")))
+    return tn.read_network(next(folder.glob("*_net.tntp"))), trips
+
+
 def two_roads(toll=0):
     """Times 10 + 0.1 f on the fast road, which has the toll, and 20 + 0.1 f on the slow one."""
     graph, linear = nx.MultiDiGraph(), {"alpha": 1, "beta": 1}

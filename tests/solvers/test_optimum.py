@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 import tepnet as tn
 from tests import random_problems as problems
 from tests.small import quiet
-from tests.solvers.roads import TRIPS, two_roads
+from tests.solvers.roads import TRIPS, published, two_roads
 from tests.validator import arc_time, arcs_of, check_result
 
 pytestmark = quiet
@@ -27,12 +27,6 @@ CURVES = {
     "convex": tn.Piecewise([(0, 1), (0.5, 1), (1, 2), (1.5, 9)]),
     "wavy": tn.Piecewise([(0, 1), (0.6, 1.2), (0.9, 4), (1.5, 5), (2, 12)]),
 }
-
-
-def published(shared, name):
-    folder = shared / "data" / "tntp" / name
-    trips = tn.read_demand(next(folder.glob("*_trips.tntp")))
-    return tn.read_network(next(folder.glob("*_net.tntp"))), trips
 
 
 def charged(graph, optimum):

@@ -35,7 +35,7 @@ from tepnet.solvers.prepared import Prepared
 from tepnet.solvers.solve import check_options, parts_of
 
 COUNT_ERROR = 0.05  # σ, as a share of the mean count
-SPREADS = {"mode": 0.2, "zone": 0.15, "pair": 0.3}
+SPREADS = {"mode": 0.2, "zone": 0.1, "pair": 0.3}
 _MOST_CHANGE = 7.0  # of x, which keeps a trial's trips within a thousand times the given ones
 _WINDOW, _LEVELLED = 8, 0.01  # the search ends when so many trials lower the cost by this share
 _LEAST_TO_SPLIT = 10  # counts
@@ -87,7 +87,7 @@ def estimate_demand(
     hold_out: float = 0.2,
     mode: str | None = None,
     seed: int = 0,
-    max_solves: int = 500,
+    max_solves: int = 1000,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,

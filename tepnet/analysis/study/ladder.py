@@ -1,6 +1,5 @@
 """How the choice of route set changes the equilibrium."""
 
-from tepnet.routes.generators.ranking import CONGESTED, at_equilibrium
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial, reduce
@@ -18,6 +17,7 @@ from tepnet.model.choice import Logit, checked_choice
 from tepnet.model.mode import Modes
 from tepnet.model.result import Result
 from tepnet.routes.generators.enumeration import METHODS, enumerate_routes
+from tepnet.routes.generators.ranking import CONGESTED, at_equilibrium
 from tepnet.routes.route_set import RouteSet, checked
 from tepnet.solvers.most_likely import most_likely as likeliest
 from tepnet.solvers.prepared import NeedsRoutesError
@@ -26,7 +26,15 @@ from tepnet.solvers.solve import check_options, solve
 Rung: TypeAlias = tuple[str, int | None]
 Made = TypeVar("Made")
 
-_GENERATOR_OPTIONS = ("weight", "max_detour", "max_overlap", "penalty", "spread", "seed", "max_routes")
+_GENERATOR_OPTIONS = (
+    "weight",
+    "max_detour",
+    "max_overlap",
+    "penalty",
+    "spread",
+    "seed",
+    "max_routes",
+)
 _SHARED_OPTIONS = ("unreachable", "threads")
 
 
@@ -105,9 +113,9 @@ def study_routes(
     def listing(rung: Rung) -> tuple[RouteSet, float]:
         if rung in own:
             return own[rung], 0.0
-        own_options = {"method": rung[0], "k": rung[1]}
-        earlier = {"result": overall()} if rung[0] == "equilibrium" else {}
-        return _timed(partial(enumerate_routes, graph, demand, **generating | own_options | earlier))
+        more: dict[str, Any] = {"result": overall()} if rung[0] == "equilibrium" else {}
+        generate = partial(enumerate_routes, graph, demand, method=rung[0], k=rung[1])
+        return _timed(partial(generate, **generating | more))
 
     sets = {rung: listing(rung) for rung in [*ladder, *own]} if logit else {}
     union = reduce(RouteSet.union, (listed for listed, _ in sets.values())) if logit else None

@@ -19,13 +19,14 @@ from tepnet.io.files.atomic_write import PathLike, as_path, is_users_own, whole_
 from tepnet.io.files.format_version import check_format
 from tepnet.io.files.ledger import LEDGER, checksum, parse_ledger
 from tepnet.io.files.staging import open_together
+from tepnet.io.results.array_reader import Arrays
 from tepnet.io.results.json_values import Encoder
 from tepnet.io.results.route_table import route_parts
-from tepnet.io.results.store import Arrays, oldest_format, pack, unpack
+from tepnet.io.results.store import oldest_format, pack, unpack
 from tepnet.io.tables.csv_text import write_csv
 from tepnet.model.result import Result, inside
 
-FORMAT = 2
+FORMAT = 3
 KIND = "result"
 _RESTORED = ("summary.json", "model.json", "arrays.npz")
 FILES = ("arcs.csv", "od.csv", *_RESTORED)
@@ -43,7 +44,7 @@ def write_result(result: Result, path: PathLike, *, routes: bool = True) -> None
     Raises:
         InputError: If the folder cannot be written, or a file in the way is not tepnet's own.
     """
-    routes = inside(result).assignment.route_flows is not None and routes
+    routes = inside(result).has_routes and routes
     with whole_folder(path, KIND) as folder:
         fill_folder(result, folder, routes=routes)
 
@@ -85,7 +86,8 @@ def fill_folder(result: Result, folder: Path, *, routes: bool, read_seconds: flo
 def output_columns(result: Result) -> list[str]:
     """Name the columns of `result.arcs` that the solve gave."""
     flows = [f"flow_{mode.name}" for mode in inside(result).problem.modes]
-    return ["flow", *flows, "travel_time", "vc_ratio"]
+    marginal = [] if inside(result).problem.marginal is None else ["marginal_toll"]
+    return ["flow", *flows, "travel_time", "vc_ratio", *marginal]
 
 
 def _read_files(folder: Path, files: dict[str, BufferedReader]) -> tuple[Any, Any, Arrays]:
@@ -119,7 +121,12 @@ def _write_tables(result: Result, folder: Path, *, routes: bool) -> None:
             warn(f"the folder has your own {name}, so the result's is result-{name}")
             name = f"result-{name}"
         write_csv(table, folder / name)
-    if routes:
+    if routes and inside(result).assignment.tied is not None:
+        warn(
+            f"routes.csv is left out, as {inside(result).routes_in_use} are too many to list; the "
+            "folder still serves for select link and warm starts"
+        )
+    elif routes:
         write_csv(route_parts(result), folder / "routes.csv")
 
 
@@ -131,6 +138,13 @@ def _write_arrays(arrays: Arrays, path: Path) -> str:
 def _summary(result: Result, read_seconds: float) -> dict[str, Any]:
     figures = ("gap", "network_gap", "objective", "total_travel_time", "revenue")
     values = {name: float(getattr(result, name)) for name in figures}
+    problem = inside(result).problem
+    kinds = {
+        "synthetic": problem.synthetic,
+        "choice": problem.choice and vars(problem.choice),
+        "most_likely": inside(result).assignment.most_likely,
+        "system_optimum": problem.marginal is not None,
+    }
     return {
         "format": oldest_format(result),
         "tepnet": __version__,
@@ -139,7 +153,7 @@ def _summary(result: Result, read_seconds: float) -> dict[str, Any]:
         "iterations": int(result.iterations),
         **{name: value if math.isfinite(value) else None for name, value in values.items()},
         "trips": result.trips,
-        **({"synthetic": True} if inside(result).problem.synthetic else {}),
+        **{name: kind for name, kind in kinds.items() if kind},
         "seconds": {"read": read_seconds, "solve": result.seconds},
     }
 

@@ -7,9 +7,6 @@ import pandas as pd
 
 from tepnet.io.routes.sequence_text import id_texts
 from tepnet.io.tables.csv_text import Lists, Part, Vocabulary
-from tepnet.model.arrays import Ints
-from tepnet.model.assignment import Routes
-from tepnet.model.problem import Problem
 from tepnet.model.result import Result, inside
 
 
@@ -24,16 +21,8 @@ def route_text_tables(result: Result) -> Iterator[pd.DataFrame]:
 
 def route_parts(result: Result) -> Iterator[Part]:
     """Yield the table in parts for `write_csv`, which needs no Python object for a route."""
-    own, state = inside(result), inside(result).route_flows
-    ids, tree = Vocabulary(id_texts(own.network.arc_ids)), state.routes.tree
-    state = replace(state, routes=_Unlisted(tree, state.routes.pair, state.routes.surcharge))
-    for table in replace(own, assignment=replace(own.assignment, route_flows=state)).route_tables():
+    own = inside(result)
+    ids, tree = Vocabulary(id_texts(own.network.arc_ids)), own.route_flows.routes.tree
+    for table in own.route_tables(by_step=True):
         routes = replace(tree, last=table["arcs"].to_numpy(copy=True))
         yield {**table, "arcs": Lists(ids, *routes.sequences())}
-
-
-class _Unlisted(Routes):
-    """Routes whose table has each one's last step in the place of its arcs."""
-
-    def arc_ids(self, problem: Problem) -> Ints:
-        return self.tree.last

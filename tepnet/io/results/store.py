@@ -11,25 +11,26 @@ import numpy as np
 import pandas as pd
 
 from tepnet.io.prices import GateCharge
+from tepnet.io.results.array_reader import Arrays, Reader
 from tepnet.io.results.json_values import Encoder, decode, decode_record
-from tepnet.model.arrays import Ints, objects
-from tepnet.model.assignment import Assignment, RouteFlows, Routes, Takings
+from tepnet.io.results.stored_routes import pack_route_flows, unpack_routes, unpack_tied
+from tepnet.model.arrays import objects
+from tepnet.model.assignment import Assignment, Takings
 from tepnet.model.charges import Charge, GatePrices
+from tepnet.model.choice import Logit
 from tepnet.model.curves import Fee
+from tepnet.model.delay import Corners
 from tepnet.model.mode import Mode
 from tepnet.model.network import Network
 from tepnet.model.pairs import Pairs
 from tepnet.model.problem import Problem
 from tepnet.model.result import Progress, Result, inside
-from tepnet.model.route_tree import RouteTree
 from tepnet.model.turn_table import turn_table
 from tepnet.model.turns import all_turns
 
-Arrays = dict[str, Any]
-
 _OUTCOME = ("converged", "gap", "network_gap", "objective", "method", "seconds")
 _ARC_NUMBERS = ("free_flow_time", "capacity", "alpha", "beta", "length", "toll")
-_STEPS_AT_A_TIME = 1_000_000
+_CHOICE = ("theta", "path_size")
 _CURVES = ("disutility", "tariff", "money_to_time")
 _MODE_SETTINGS = ("response", *_CURVES, "distance_to_time", "pce", "route_cost")
 
@@ -59,7 +60,8 @@ def pack(result: Result, encode: Encoder, *, routes: bool) -> tuple[dict[str, An
         "mode_turn_time": state.turn_times + np.zeros(len(problem.modes)),
         **({} if network.preload is None else {"arc_preload": network.preload}),
         **({"mode_turn_flow": inside(result).turn_flows} if inside(result).has_turn_flows else {}),
-        **(_pack_routes(inside(result).route_flows) if routes else {}),
+        **({} if problem.marginal is None else {"arc_corner": np.array(problem.marginal, float)}),
+        **(pack_route_flows(inside(result)) if routes else {}),
     }
     document = {
         **{name: encode(getattr(result, name)) for name in _OUTCOME},
@@ -76,6 +78,9 @@ def pack(result: Result, encode: Encoder, *, routes: bool) -> tuple[dict[str, An
         ],
         "takings": encode(None if state.takings is None else list(map(list, state.takings))),
         "arc_time": encode(problem.arc_time),
+        "choice": problem.choice and {key: encode(getattr(problem.choice, key)) for key in _CHOICE},
+        "on_set": result._on_set,
+        "most_likely": state.most_likely,
         "graph": encode.record(network.attributes),
         "has_turns": network.turns is not None,
         "arc_delay_functions": None if functions is None else functions.tolist(),
@@ -90,7 +95,9 @@ def pack(result: Result, encode: Encoder, *, routes: bool) -> tuple[dict[str, An
 
 def oldest_format(result: Result) -> int:
     """The lowest format number whose readers take a result for what it is."""
-    network = inside(result).network
+    network, problem = inside(result).network, inside(result).problem
+    if problem.choice is not None or problem.marginal is not None:
+        return 3
     if network.turns or network.preload is not None or network.delay_function is not None:
         return 2
     if any(isinstance(value, pd.DataFrame) for value in network.attributes.values()):
@@ -116,19 +123,6 @@ def _unpack_charge(stored: Mapping[str, Any]) -> Charge | GatePrices:
     return GateCharge(stored["gates"], {(a, b): toll for a, b, toll in decode(stored["prices"])})
 
 
-def _pack_routes(state: RouteFlows) -> Arrays:
-    return {
-        "step_parent": state.routes.tree.parent,
-        "step_arc": state.routes.tree.arc,
-        "route_last_step": state.routes.tree.last,
-        "route_pair": state.routes.pair,
-        "route_surcharge": state.routes.surcharge,
-        "route_flow": state.flow,
-        "route_generalized_time": state.generalized_time,
-        "route_cost": state.cost,
-    }
-
-
 def _pack_table(table: pd.DataFrame, prefix: str, arrays: Arrays, encode: Encoder) -> list[Any]:
     """Add a table's columns to the arrays: numbers as they are, and the rest as positions."""
     columns = []
@@ -146,34 +140,9 @@ def _pack_table(table: pd.DataFrame, prefix: str, arrays: Arrays, encode: Encode
     return columns
 
 
-class _Reader:
-    """Hands out arrays in the type and size that kernels take on trust."""
-
-    def __init__(self, arrays: Mapping[str, Any]) -> None:
-        self.arrays = arrays
-
-    def numbers(self, name: str, *shape: int, kind: Any = float) -> Any:
-        array = self.arrays[name]
-        if array.shape != shape:
-            raise ValueError(f"{name} has the shape {array.shape}, not {shape}")
-        return np.ascontiguousarray(array, dtype=kind)
-
-    def optional(self, name: str, *shape: int, otherwise: object = None) -> Any:
-        return self.numbers(name, *shape) if name in self.arrays else otherwise
-
-    def positions(
-        self, name: str, limit: int, size: int | None = None, kind: Any = np.int32
-    ) -> Any:
-        array = self.arrays[name]
-        sound = array.dtype.kind in "iu" and array.ndim == 1 and size in (None, len(array))
-        if not sound or (len(array) and not 0 <= array.min() <= array.max() < limit):
-            raise ValueError(f"{name} does not fit the rest")
-        return array.astype(kind, copy=False)
-
-
 def unpack(document: Mapping[str, Any], arrays: Mapping[str, Any]) -> Result:
     """Put a result together again. Parts that do not fit raise one of Python's own errors."""
-    read = _Reader(arrays)
+    read = Reader(arrays)
     network = _unpack_network(document, read)
     modes = tuple(_unpack_mode(mode, read) for mode in document["modes"])
     mode = read.positions("pair_mode", len(modes))
@@ -184,6 +153,7 @@ def unpack(document: Mapping[str, Any], arrays: Mapping[str, Any]) -> Result:
         trips=read.numbers("pair_trips", len(mode)),
         sensitivity=read.numbers("pair_sensitivity", len(mode)),
     )
+    choice, corners = document.get("choice"), read.optional("arc_corner", 4, network.arc_count)
     problem = Problem(
         network=network,
         modes=modes,
@@ -191,6 +161,8 @@ def unpack(document: Mapping[str, Any], arrays: Mapping[str, Any]) -> Result:
         intrazonal=read.numbers("mode_intrazonal", len(modes)),
         unreachable=read.numbers("mode_unreachable", len(modes)),
         arc_time=decode(document["arc_time"]),
+        choice=choice and Logit(**{key: decode(choice[key]) for key in _CHOICE}),
+        marginal=None if corners is None else Corners(*corners),
     )
     taken = decode(document.get("takings"))
     assignment = Assignment(
@@ -200,10 +172,13 @@ def unpack(document: Mapping[str, Any], arrays: Mapping[str, Any]) -> Result:
         generalized_times=read.numbers("pair_generalized_time", len(pairs)),
         costs=read.numbers("pair_cost", len(pairs)),
         revenue=read.numbers("mode_revenue", len(modes)),
-        route_flows=_unpack_routes(problem, read) if "route_pair" in arrays else None,
+        route_flows=unpack_routes(problem, read) if "route_pair" in arrays else None,
         takings=None if taken is None else tuple(Takings(*row) for row in taken),
         turn_times=read.optional("mode_turn_time", len(modes), otherwise=0.0),
         turn_flows=read.optional("mode_turn_flow", len(modes), len(all_turns(network).to_arc)),
+        on_set=document.get("on_set"),
+        most_likely=bool(document.get("most_likely")),
+        tied=unpack_tied(problem, read) if "basic_route_pair" in arrays else None,
     )
     return Result(
         **{name: decode(document[name]) for name in _OUTCOME},
@@ -213,7 +188,7 @@ def unpack(document: Mapping[str, Any], arrays: Mapping[str, Any]) -> Result:
     )
 
 
-def _unpack_network(document: Mapping[str, Any], read: _Reader) -> Network:
+def _unpack_network(document: Mapping[str, Any], read: Reader) -> Network:
     nodes, arc_ids = objects(decode(document["nodes"])), objects(decode(document["arc_ids"]))
     lists = {"node_attributes": nodes, "arc_attributes": arc_ids, "arc_modes": arc_ids}
     for name, labels in lists.items():
@@ -239,7 +214,7 @@ def _unpack_network(document: Mapping[str, Any], read: _Reader) -> Network:
     return replace(network, turns=turn_table(network)) if document.get("has_turns") else network
 
 
-def _unpack_mode(stored: Mapping[str, Any], read: _Reader) -> Mode:
+def _unpack_mode(stored: Mapping[str, Any], read: Reader) -> Mode:
     columns = []
     for column in stored["demand"]:
         if column["values"] is None:
@@ -252,27 +227,3 @@ def _unpack_mode(stored: Mapping[str, Any], read: _Reader) -> Mode:
     settings["toll"] = stored.get("toll", "toll")
     settings["charges"] = list(map(_unpack_charge, stored.get("charges", ())))
     return Mode(stored["name"], pd.concat(columns, axis=1), **settings)
-
-
-def _unpack_routes(problem: Problem, read: _Reader) -> RouteFlows:
-    pair = read.positions("route_pair", len(problem.pairs))
-    arc = read.positions("step_arc", problem.network.arc_count, kind=np.uint32)
-    parent = read.positions("step_parent", len(arc), len(arc), np.uint32)
-    last = read.positions("route_last_step", len(arc), len(pair), np.uint32)
-    if not len(arc) or not _leads_to_root(parent):
-        raise ValueError("step_parent is no tree")
-    return RouteFlows(
-        Routes(RouteTree(parent, arc, last), pair, read.numbers("route_surcharge", len(pair))),
-        flow=read.numbers("route_flow", len(pair)),
-        generalized_time=read.numbers("route_generalized_time", len(pair)),
-        cost=read.numbers("route_cost", len(pair)),
-    )
-
-
-def _leads_to_root(parent: Ints) -> bool:
-    """Whether each step's parent is lower. Checking a part at a time saves memory."""
-    for start in range(1, len(parent), _STEPS_AT_A_TIME):
-        part = parent[start : start + _STEPS_AT_A_TIME]
-        if (part >= np.arange(start, start + len(part), dtype=np.uint32)).any():
-            return False
-    return True

@@ -12,7 +12,15 @@ import pandas as pd
 
 from tepnet.errors import InputError, counted, some, warn
 from tepnet.io.schemes import selection
-from tepnet.io.schemes.edits import Record, altered, checked_edits, copy_of, edit, records_of
+from tepnet.io.schemes.edits import (
+    Record,
+    altered,
+    by_arc,
+    checked_edits,
+    copy_of,
+    edit,
+    records_of,
+)
 from tepnet.io.tables.aliases import field_of
 from tepnet.model.arrays import Bools
 from tepnet.model.delay_names import FUNCTIONS
@@ -50,7 +58,8 @@ def change_arcs(
         within: Polygons that hold both ends of the arc: a GIS file, a .wkt file, a GeoDataFrame,
             or a Shapely shape in the network's coordinates.
         entering: Polygons that hold the arc's end, but not its start: a cordon.
-        set: New values of any attributes. `{"per_length": r}` gives r times the arc's length.
+        set: New values of any attributes. `{"per_length": r}` gives r times the arc's length,
+            and `{"by_arc": {arc id: value}}` changes just those arcs, each to its own value.
         scale: Factors on attributes.
         close: True to close the arcs to all modes, or the modes to close them to.
         add: New roads, in the place of conditions: anything that `read_network` takes, or a dict
@@ -72,6 +81,10 @@ def change_arcs(
     if isinstance(arcs, Iterator):
         conditions["arcs"] = list(arcs)
     edits, network = checked_edits(set, scale, close), unchecked_network(graph)
+    if listed := _listed_arcs(network, edits):
+        if "arcs" in conditions:
+            raise InputError("by_arc names its own arcs; leave out arcs")
+        conditions["arcs"] = listed
     earlier = records_of(graph.graph)
     if name is not None and (not isinstance(name, str) or name in (r["name"] for r in earlier)):
         raise InputError(f"name is {name!r}; give each change a text of its own")
@@ -116,6 +129,20 @@ def _with_ids(graph: nx.Graph, network: Network) -> nx.Graph:
         if pd.isna(data.get("arc_id")) is True:
             data["arc_id"] = next(fresh)
     return new
+
+
+def _listed_arcs(network: Network, edits: Record) -> list[Hashable]:
+    """The arcs that `by_arc` names. Its keys become their own ids, where a file has only text."""
+    lists = []
+    for name, value in edits["set"].items():
+        if (own := by_arc(value)) is not None:
+            selection.with_ids(network, list(own))
+            ids = network.arc_ids[network.arc_index.positions(own)].tolist()
+            value["by_arc"] = dict(zip(ids, own.values(), strict=True))
+            lists.append(ids)
+            if not ids or {*ids} != {*lists[0]}:
+                raise InputError(f"the by_arc of {name} must list arcs, the same as any other's")
+    return lists[0] if lists else []
 
 
 def _chosen(network: Network, conditions: Mapping[str, Any]) -> Bools:
@@ -165,8 +192,12 @@ def _tell_kept_alpha(function: object, earlier: list[Any]) -> None:
 def _summary(conditions: Mapping[str, Any], edits: Record, add: Any) -> str:
     done = [f"added from {_shown(add)}"] if add is not None else []
     for name, value in edits["set"].items():
-        rate = isinstance(value, dict)
-        shown = f"{value['per_length']:g} × length" if rate else _shown(value, "and")
+        if (own := by_arc(value)) is not None:
+            shown = f"each arc's own: {_shown(list(own.values()), 'and')}"
+        elif isinstance(value, dict):
+            shown = f"{value['per_length']:g} × length"
+        else:
+            shown = _shown(value, "and")
         done.append(f"{name} set to {shown}")
     done += [f"{name} scaled by {factor:g}" for name, factor in edits["scale"].items()]
     if close := edits["close"]:

@@ -12,6 +12,7 @@ from numbers import Real
 from typing import Any, TypeAlias
 
 import networkx as nx
+import pandas as pd
 
 from tepnet.arguments import number
 from tepnet.errors import InputError
@@ -63,8 +64,13 @@ def _value(kind: str, name: Any, value: Any) -> Any:
     if kind == "scale":
         factor = number(value, f"the scale of {name}")
     elif isinstance(value, Mapping):
+        if list(value) == ["by_arc"] and isinstance(each := value["by_arc"], Mapping | pd.Series):
+            return {"by_arc": {arc: _own_value(name, arc, own) for arc, own in each.items()}}
         if list(value) != ["per_length"]:
-            raise InputError(f"{name} is {value!r:.60}; give a value, or per_length and a rate")
+            raise InputError(
+                f"{name} is {value!r:.60}; give a value, or per_length and a rate, or by_arc and "
+                "each arc's value"
+            )
         return {"per_length": number(value["per_length"], f"per_length of {name}")}
     elif name in (*ARC_NUMBERS, "preload"):
         factor = math.inf if (name, value) == ("capacity", math.inf) else number(value, name)
@@ -73,6 +79,18 @@ def _value(kind: str, name: Any, value: Any) -> Any:
     if name == "capacity" and not factor:
         raise InputError("a capacity of 0 would take forever to pass; use close instead")
     return factor
+
+
+def _own_value(name: str, arc: Hashable, value: Any) -> Any:
+    try:
+        return _value("set", name, number(value, name) if isinstance(value, Mapping) else value)
+    except InputError as error:
+        raise InputError(f"arc {arc}: {error}") from None
+
+
+def by_arc(value: Any) -> dict[Hashable, Any] | None:
+    """Each arc's own value, if what is set is of that kind."""
+    return value.get("by_arc") if isinstance(value, dict) else None
 
 
 def altered(edits: Record) -> list[str]:
@@ -95,7 +113,9 @@ def edit(rows: list[Row], edits: Record) -> Record:
     # A rate goes last, as it applies to any length that the same change gives.
     for name, value in sorted(edits["set"].items(), key=lambda item: isinstance(item[1], dict)):
         values = [copy(value) for _ in rows]
-        if isinstance(value, dict):
+        if (own := by_arc(value)) is not None:
+            values = [own[row["arc_id"]] for row in rows]
+        elif isinstance(value, dict):
             lengths = [_amount(row, "length") or 0.0 for row in rows]
             if not any(lengths):
                 raise InputError(
@@ -178,7 +198,8 @@ def _with_values(record: Record, values: Mapping[str, Any]) -> Record:
 
     def chosen(name: str, old: Any) -> Any:
         value = values.get(name, old)
-        return {"per_length": value} if isinstance(old, dict) and isinstance(value, Real) else value
+        is_rate = isinstance(old, dict) and "per_length" in old and isinstance(value, Real)
+        return {"per_length": value} if is_rate else value
 
     set_, scale = ({n: chosen(n, v) for n, v in record[k].items()} for k in ("set", "scale"))
     close = values.get("close", True)

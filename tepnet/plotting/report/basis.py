@@ -10,12 +10,14 @@ import numpy as np
 from tepnet.analysis.appraisal.tables import Appraisal
 from tepnet.analysis.comparison import match_arcs, match_modes
 from tepnet.errors import counted
-from tepnet.io.schemes.edits import Record, records_of
+from tepnet.io.schemes.edits import Record, by_arc, records_of
 from tepnet.model.charges import Charge
+from tepnet.model.choice import thetas
 from tepnet.model.curves import Cap, Fee, Piecewise, Polynomial
 from tepnet.model.demand import is_synthetic
 from tepnet.model.mode import Mode
 from tepnet.model.network import ARC_NUMBERS, Network
+from tepnet.model.problem import Problem
 from tepnet.model.response import ExponentialDemand, LinearDemand
 from tepnet.model.result import Result, inside
 from tepnet.plotting.report.wording import Table, amount
@@ -45,11 +47,16 @@ def _records(appraisal: Appraisal) -> tuple[list[Record], list[Record], list[Rec
     sides = appraisal.before, appraisal.after
     old, new = (records_of(inside(side).network.attributes) for side in sides)
     same = (
-        (a["summary"], a["arcs"]) == (b["summary"], b["arcs"])
+        (a["summary"], a["arcs"], _own_values(a)) == (b["summary"], b["arcs"], _own_values(b))
         for a, b in zip(old, new, strict=False)
     )
     common = sum(takewhile(bool, same))
     return old[:common], old[common:], new[common:]
+
+
+def _own_values(record: Record) -> list[Any]:
+    """Those of `by_arc`, of which a summary has only the first few."""
+    return list(map(by_arc, record["set"].values()))
 
 
 def _change_text(record: Record) -> str:
@@ -108,6 +115,13 @@ def _settings(mode: Mode) -> dict[str, str]:
     }
 
 
+def _choice(problem: Problem, mode: Mode) -> str:
+    if problem.choice is None:
+        return "least-cost routes" if problem.marginal is None else "the system optimum"
+    theta = thetas(problem.choice, problem.mode_names)[problem.modes.index(mode)]
+    return f"logit on listed routes: theta {theta:g}, path size {problem.choice.path_size:g}"
+
+
 def _curve(curve: object, of: str, absent: str = "none") -> str:
     """Word a curve or a response as a formula."""
     match curve:
@@ -135,16 +149,23 @@ def _curve(curve: object, of: str, absent: str = "none") -> str:
 def mode_settings(appraisal: Appraisal) -> Table:
     """Each mode's settings, and both sides' where they differ."""
     old, new = inside(appraisal.before).problem, inside(appraisal.after).problem
+    usual = all(problem.choice is None and problem.marginal is None for problem in (old, new))
+
+    def choices(problem: Problem, mode: Mode) -> dict[str, str]:
+        return {} if usual else {"Route choice": _choice(problem, mode)}
+
     columns = {}
     for mode, twin in zip(old.modes, match_modes(old, new), strict=True):
-        own = _settings(mode)
-        later = _settings(new.modes[twin]) if twin >= 0 else own
+        own = _settings(mode) | choices(old, mode)
+        later = _settings(new.modes[twin]) | choices(new, new.modes[twin]) if twin >= 0 else own
         columns[mode.name + " (before only)" * int(twin < 0)] = {
             name: text if later[name] == text else f"before: {text}; after: {later[name]}"
             for name, text in own.items()
         }
     for at in np.flatnonzero(match_modes(new, old) < 0):
-        columns[f"{new.modes[at].name} (after only)"] = _settings(new.modes[at])
+        columns[f"{new.modes[at].name} (after only)"] = _settings(new.modes[at]) | choices(
+            new, new.modes[at]
+        )
     if len(columns) > 3:  # too many to stand side by side
         rows = [[[mode], *map(list, own.items())] for mode, own in columns.items()]
         return Table(["Setting", ""], [row for group in rows for row in group], labels=2)

@@ -141,10 +141,12 @@ def _finer_breaks(values: pd.Series, color: str, first: float) -> list[float]:
     return [base + limit for limit in (round_down(middle / 2), middle, top)]
 
 
-def routes_note(trips: float) -> str:
+def routes_note(result: Result, trips: float) -> str:
     """The caption of a map that rests on route flows."""
     amount = figure_text(trips)
-    return f"{amount} trip{'s' * (amount != '1')}. {ROUTE_SPLITS}"
+    solved = inside(result)
+    basis = "These are the most likely flows." if solved.assignment.most_likely else ROUTE_SPLITS
+    return f"{amount} trip{'s' * (amount != '1')}." + f" {basis}" * (solved.problem.choice is None)
 
 
 def caveats(*results: Result) -> list[str]:

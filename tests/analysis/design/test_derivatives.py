@@ -13,7 +13,7 @@ import tepnet as tn
 from tepnet.analysis.design import derivatives
 from tests import random_problems as problems
 from tests.small import quiet, solve_toll_cap
-from tests.solvers.roads import TRIPS, two_roads
+from tests.solvers.roads import TRIPS, published, two_roads
 
 pytestmark = quiet
 KINDS = [problems.random_problem, problems.random_charged_problem, problems.random_coded_problem]
@@ -166,9 +166,7 @@ def test_legs_that_are_alike_respond_apart():
 
 
 def test_a_large_network_s_own_routes_give_what_all_tied_routes_do(shared):
-    folder = shared / "data" / "tntp" / "Chicago-Sketch"
-    graph = tn.read_network(next(folder.glob("*_net.tntp")))
-    trips = tn.read_demand(next(folder.glob("*_trips.tntp")))
+    graph, trips = published(shared, "Chicago-Sketch")
     result = tn.solve(graph, tn.Mode("car", trips, money_to_time=0.02, distance_to_time=0.04))
     own, whole = (tn.sensitivities(r).arcs for r in (result, tn.most_likely(result)))
     for name in ("toll", "capacity", "free_flow_time"):

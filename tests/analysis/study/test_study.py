@@ -1,12 +1,15 @@
 import math
 
 import matplotlib.pyplot as plt
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 
 import tepnet as tn
 from tests.routes.graphs import grid, network
+from tests.solvers.roads import TRIPS, two_roads
 
 METHODS = ["k-shortest", "penalty", "elimination"]
 
@@ -150,3 +153,56 @@ def test_a_model_of_listed_routes_is_sent_to_a_sweep():
     mode = tn.gabriel_bernstein_mode("car", {(0, 3): 1}, time_to_money=2)
     with pytest.raises(tn.InputError, match="only on listed routes; compare sets with sweep"):
         tn.study_routes(grid(2), mode)
+
+
+def two_legs():
+    """Each leg has two arcs that are alike, so all four routes tie."""
+    graph, arc = nx.MultiDiGraph(), {"free_flow_time": 1, "capacity": 50, "alpha": 1, "beta": 1}
+    for leg, side in np.ndindex(2, 2):
+        graph.add_edge(leg, leg + 1, arc_id=f"{leg}{side}", **arc)
+    return graph, {(0, 2): 100}, tn.read_routes([["00", "10"], ["01", "11"]], graph)
+
+
+@pytest.mark.parametrize("most_listed", [1000, -1000])
+def test_the_flow_covered_can_be_that_of_the_most_likely_flows(most_listed, monkeypatch):
+    monkeypatch.setattr("tepnet.solvers.most_likely.MOST_ROUTES", most_listed)
+    graph, trips, half = two_legs()
+    table = tn.study_routes(graph, trips, k=[1, 4], routes=half, most_likely=True).table
+    assert table.flow_covered.tolist() == pytest.approx([0.25, 1, 0.5])
+    assert table.routes_used.tolist() == [1, 4, 2]
+
+
+def test_under_logit_the_reference_is_on_the_union_of_the_sets():
+    graph, trips, half = two_legs()
+    sets = {"half": half, "rest": tn.read_routes([["00", "11"], ["01", "10"]], graph)}
+    study = tn.study_routes(graph, trips, method=[], routes=sets, choice=tn.Logit(0.5))
+    assert study.reference.routes.flow.tolist() == pytest.approx([25] * 4)
+    row = study.table.iloc[0]
+    assert (row.flow_covered, row.network_gap, row.flow_rmse) == pytest.approx((0.5, 1, 0))
+    assert row.od_time_max_error == pytest.approx(np.log(2) / 0.5)
+    lacking = study.missing.query("method == 'half'")
+    assert lacking.arcs.tolist() == [("00", "11"), ("01", "10")]
+    assert lacking.saving.tolist() == pytest.approx([np.log(4 / 3) / 0.5] * 2)
+
+
+@pytest.mark.parametrize("weight", ["generalized_time", "congested_generalized_time"])
+def test_sets_that_are_ranked_with_tolls_have_the_route_that_avoids_them(weight):
+    graph, _ = two_roads(toll=100)
+    options = {"method": ["k-shortest", "simulation"], "k": 1, "weight": weight, "seed": 3}
+    study = tn.study_routes(graph, tn.Mode("car", TRIPS, money_to_time=1), **options)
+    assert study.table.flow_max_error.tolist() == [0, 0]
+
+
+def test_timings_leave_out_compiling(monkeypatch):
+    clock = [0.0]
+
+    def compiling_solve(*arguments, **options):
+        with global_compiler_lock:
+            clock[0] += 100
+        clock[0] += 1
+        return tn.solve(*arguments, **options)
+
+    for name in ("tepnet.analysis.study.ladder.perf_counter", "numba.core.event.timer"):
+        monkeypatch.setattr(name, lambda: clock[0])
+    monkeypatch.setattr("tepnet.analysis.study.ladder.solve", compiling_solve)
+    assert tn.study_routes(*two_legs()[:2], k=1).table.seconds.tolist() == [1]

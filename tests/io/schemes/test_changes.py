@@ -233,3 +233,19 @@ def test_new_roads_take_the_networks_curves_and_bring_their_own(mixed):
     assert result.arcs.travel_time.tolist()[-2:] == [2 * 6, 2 * 3]
     with pytest.raises(tn.InputError, match='another curve "steep"'):
         tn.change_arcs(mixed, add=add | {"delay_functions": {"steep": [(0, 1), (1, 2)]}})
+
+
+def test_by_arc_gives_each_listed_arc_its_own_value():
+    city = tn.load("demo-city").graph
+    changed = tn.change_arcs(city, set={"toll": {"by_arc": {"2": 0.5, 1: 3}}})
+    tolls = {arc["arc_id"]: arc["toll"] for *_, arc in changed.edges(data=True)}
+    before = {arc["arc_id"]: arc["toll"] for *_, arc in city.edges(data=True)}
+    assert tolls == before | {1: 3, 2: 0.5}
+    for options, message in [
+        ({"set": {"toll": {"by_arc": {1: -1}}}}, "arc 1: toll is -1"),
+        ({"set": {"toll": {"by_arc": {"x": 1}}}}, "no arc has the id 'x'"),
+        ({"set": {"toll": {"by_arc": {}}}}, "must list arcs"),
+        ({"set": {"toll": {"by_arc": {1: 1}}}, "arcs": [2]}, "leave out arcs"),
+    ]:
+        with pytest.raises(tn.InputError, match=message):
+            tn.change_arcs(city, **options)

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 import tepnet as tn
 from tests import random_problems as problems
 from tests.small import quiet
-from tests.solvers.roads import TRIPS, two_roads
+from tests.solvers.roads import TRIPS, published, two_roads
 from tests.validator import arc_time, arcs_of, generalized_time
 
 pytestmark = quiet
@@ -81,9 +81,7 @@ def test_every_share_is_as_the_definition_says(kind, seed):
 
 @pytest.fixture(scope="module")
 def sioux_falls(shared):
-    folder = shared / "data" / "tntp" / "SiouxFalls"
-    graph = tn.read_network(folder / "SiouxFalls_net.tntp")
-    trips = tn.read_demand(folder / "SiouxFalls_trips.tntp")
+    graph, trips = published(shared, "SiouxFalls")
     return graph, trips, tn.enumerate_routes(graph, trips, k=5)
 
 

@@ -16,6 +16,7 @@ from tepnet.routes.search.tied import loops
 from tepnet.solvers import most_likely as module
 from tests import random_problems as problems
 from tests.small import quiet
+from tests.solvers.roads import published
 from tests.validator import all_routes, arc_time, arcs_of, check_result, generalized_time
 
 pytestmark = quiet
@@ -38,12 +39,6 @@ def assert_same(first, second, tolerance=1e-6):
     )
 
 
-def published(shared, name, **weights):
-    folder = shared / "data" / "tntp" / name
-    trips = tn.read_demand(next(folder.glob("*_trips.tntp")))
-    return tn.read_network(next(folder.glob("*_net.tntp"))), tn.Mode("car", trips, **weights)
-
-
 def ladder(legs, **second):
     """A chain in which each leg has two arcs, which are alike but for what `second` says."""
     graph, arc = nx.MultiDiGraph(), {"free_flow_time": 1, "capacity": 50, "alpha": 1, "beta": 1}
@@ -61,7 +56,8 @@ def ladder(legs, **second):
     ],
 )
 def test_published_networks_have_the_known_routes_and_entropy(shared, name, weights, routes, value):
-    likely = tn.most_likely(tn.solve(*published(shared, name, **weights), gap=1e-4))
+    graph, trips = published(shared, name)
+    likely = tn.most_likely(tn.solve(graph, tn.Mode("car", trips, **weights), gap=1e-4))
     assert (len(likely.routes), entropy(likely)) == (routes, value)
     assert likely.converged
     assert likely.gap < 1e-12
@@ -69,8 +65,7 @@ def test_published_networks_have_the_known_routes_and_entropy(shared, name, weig
 
 @pytest.mark.parametrize("name", ["SiouxFalls", "Chicago-Sketch"])  # the second has instant cycles
 def test_two_identical_modes_share_every_arc_in_proportion(shared, name):
-    graph, mode = published(shared, name)
-    trips = mode.demand
+    graph, trips = published(shared, name)
     modes = [tn.Mode(n, trips.assign(demand=trips.demand * s)) for n, s in (("a", 0.3), ("b", 0.7))]
     arcs = tn.most_likely(tn.solve(graph, modes)).arcs
     assert arcs.flow_a.to_numpy() == pytest.approx(0.3 * arcs.flow.to_numpy(), abs=1e-7)
