@@ -37,9 +37,7 @@ def restoring(name, graph, mode):
     for kind, wrong in perturbed(mode).items():
         estimate = tn.estimate_demand(graph, wrong, counts, hold_out=0)
         before, after = error(tn.solve(graph, wrong)), error(estimate.result)
-        print(
-            f"{name}, {kind}: on the other arcs, RMSE {before:.0f} to {after:.0f} ({after / before:.2f})"
-        )
+        print(f"{name}, {kind}: RMSE on the other arcs {before:.0f} to {after:.0f}")
 
 
 def main():

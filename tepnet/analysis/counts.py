@@ -68,9 +68,8 @@ def compare_counts(
         sheet, encoding, decimal: For a file that leaves them in doubt, as in `read_demand`.
     """
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
-    return read_counts(inside(result).problem, counts, mode, strict=False, **reading).compared(
-        result
-    )
+    counted = read_counts(inside(result).problem, counts, mode, strict=False, **reading)
+    return counted.compared(result)
 
 
 class Counted(NamedTuple):

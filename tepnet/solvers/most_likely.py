@@ -176,10 +176,8 @@ def _settled(choices: Choices, bounds: tuple[Floats, Floats], run: Run) -> tuple
 
 def _on_set(tight: _Tight, run: Run, workers: Workers) -> tuple[Result, Bools, float]:
     problem, state = inside(tight.result).problem, inside(tight.result).assignment
-    routes, times = (
-        inside(tight.result).route_flows.routes,
-        inside(tight.result).route_flows.generalized_time,
-    )
+    listed = inside(tight.result).route_flows
+    routes, times = listed.routes, listed.generalized_time
     excess = times - state.generalized_times[routes.pair]
     tolerance = tight.tolerance + ROUNDING * times
     rows = np.flatnonzero(excess <= tolerance)
@@ -227,14 +225,8 @@ def _result_on(
     if not on_set:
         least = np.minimum(least, least_cost_routes(problem, costs, workers).times)
     gap = relative_gap(problem, RouteFlows(routes, flows, times, times), least)
-    return build_result(
-        problem,
-        FinalFlows(routes, flows, times, least, mode_flows, gap),
-        "",
-        on_set,
-        Run(),
-        workers,
-    )
+    final = FinalFlows(routes, flows, times, least, mode_flows, gap)
+    return build_result(problem, final, "", on_set, Run(), workers)
 
 
 def _unlisted(tight: Result, graphs: list[RouteGraph], workers: Workers) -> Result:
@@ -253,9 +245,8 @@ def _unlisted(tight: Result, graphs: list[RouteGraph], workers: Workers) -> Resu
         excess += (graph.flow * np.maximum(times - least[graph.pair], 0)).sum()
         total += (graph.flow * times).sum()
         if penalties is not None:
-            turn_times[mode] = (
-                turn_flows[mode] * np.where(turn_flows[mode] > 0, penalties, 0)
-            ).sum()
+            made = turn_flows[mode] > 0  # a ban's penalty is infinite
+            turn_times[mode] = (turn_flows[mode][made] * penalties[made]).sum()
     assignment = replace(
         state,
         mode_flows=mode_flows,

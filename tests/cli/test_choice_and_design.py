@@ -18,7 +18,7 @@ fast,A,B,10,100,1,1,4
 slow,A,B,20,200,1,1,0
 """
 FILES = "roads.csv --column capacity=CAP --demand trips.csv --demand-column demand=AM"
-LOGIT_FLOW = 126.9787  # x = 200 / (1 + exp(0.12 (0.2 x − 30)))
+LOGIT_FLOW = 126.9621  # x = 200 / (1 + exp(0.12 (0.2 x − 30)))
 
 
 @pytest.fixture(autouse=True)
@@ -100,7 +100,7 @@ def test_derivatives_are_mapped():
     assert Path("solved/sensitivities.png").stat().st_size
     ax = tn.plot_sensitivities(tn.sensitivities(tn.read_result("solved")), "toll")
     # A toll on the fast road moves 10 trips off it, each of which spares 10.
-    assert {"−100", "+100"} <= {text.get_text() for text in ax.texts}
+    assert {"fast: −100", "slow: +100"} <= {text.get_text() for text in ax.texts}
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,8 @@ def test_derivatives_are_mapped():
 )
 def test_a_design_is_a_scenario_that_solves_and_compares(line, toll):
     Path("scheme.toml").write_text(
-        'base = "base.toml"\n[[change]]\nname = "distance"\narcs = ["fast"]\nset = { toll = { per_length = 1 } }'
+        'base = "base.toml"\n[[change]]\nname = "distance"\narcs = ["fast"]\n'
+        "set = { toll = { per_length = 1 } }"
     )
     assert run(f"design {line} --out deep/designed") == 0
     assert pd.read_csv("deep/designed/tolls.csv").toll[0] == pytest.approx(toll, abs=2e-3)

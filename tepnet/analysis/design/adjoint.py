@@ -63,9 +63,8 @@ class Adjoint:
         marks = np.abs(self._load(slack)) > _NOTICED
         for attribute in toll_attributes(self._problem):
             rates, kinked = self._rates(attribute)
-            marks |= np.abs(self._load(slack * rates * value)) > _NOTICED * (rates * value).max(
-                initial=0
-            )
+            felt = rates * value
+            marks |= np.abs(self._load(slack * felt)) > _NOTICED * felt.max(initial=0)
             marks |= self._load(self._linear.flows * (kinked | (bent & (rates > 0)))) > 0
         return marks
 

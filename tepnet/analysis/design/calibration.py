@@ -128,9 +128,8 @@ def estimate_demand(
     _refuse_unfittable(problem, counted)
     if not number(hold_out, "hold_out") < 1:
         raise InputError(f"hold_out is {hold_out!r}; give a share below 1, such as 0.2")
-    arcs = np.random.default_rng(whole_number(seed, "seed", least=0)).permutation(
-        np.unique(counted.arcs)
-    )
+    random = np.random.default_rng(whole_number(seed, "seed", least=0))
+    arcs = random.permutation(np.unique(counted.arcs))
     held = np.isin(counted.arcs, arcs[: int(hold_out * len(arcs) * (len(arcs) >= _LEAST_TO_SPLIT))])
     fit = _Fit(trials, counted, number(weight, "weight"), solving.get("threads"))
     tested = None
@@ -140,16 +139,9 @@ def estimate_demand(
             tested = fit.search("holding out", counted.take(~held))
         fit.search("all counts", counted)
     result, trips = fit.best.result, problem.pairs.trips
-    modes, after = inside(result).problem.modes, inside(result).problem.pairs.trips
-    given = [
-        replace(own, demand=new.demand) for own, new in zip(as_modes(demand), modes, strict=True)
-    ]
+    after = inside(result).problem.pairs.trips
     return DemandEstimate(
-        given
-        if isinstance(demand, list | tuple)
-        else given[0]
-        if isinstance(demand, Mode)
-        else given[0].demand,
+        _in_form_of(demand, inside(result).problem),
         result,
         counted.compared(fit.first),
         counted.compared(result),
@@ -160,6 +152,15 @@ def estimate_demand(
         trials.history,
         not trials.stop_reason,
     )
+
+
+def _in_form_of(demand: Modes, fitted: Problem) -> Any:
+    """The fitted trips as a list of modes, a mode or a table: whichever was given."""
+    pairs = zip(as_modes(demand), fitted.modes, strict=True)
+    modes = [replace(own, demand=new.demand) for own, new in pairs]
+    if isinstance(demand, list | tuple):
+        return modes
+    return modes[0] if isinstance(demand, Mode) else modes[0].demand
 
 
 def _refuse_unfittable(problem: Problem, counted: Counted) -> None:
@@ -224,21 +225,12 @@ class _Fit:
             slopes *= solved.problem.pairs.trips * (np.abs(self._parts @ point) < _MOST_CHANGE)
             return value, self._parts.T @ slopes + 2 * self._weight * point
 
-        descend(
-            cost,
-            self.best.point,
-            None,
-            lambda before, now: before - now <= _LEVELLED * now,
-            _WINDOW,
-        )
+        descend(cost, self.best.point, None, lambda was, now: was - now <= _LEVELLED * now, _WINDOW)
         return found[0][1]
 
     def _trial(self, stage: str, point: Floats, counted: Counted) -> tuple[float, Result]:
-        trials, factors = (
-            self._trials,
-            np.exp(np.clip(self._parts @ point, -_MOST_CHANGE, _MOST_CHANGE)),
-        )
-        modes = []
+        trials, modes = self._trials, []
+        factors = np.exp(np.clip(self._parts @ point, -_MOST_CHANGE, _MOST_CHANGE))
         for mode, rows in zip(self._problem.modes, self._rows, strict=True):
             table: pd.DataFrame = mode.demand
             scaled = table["demand"] * np.append(factors, 1)[rows]

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from tepnet.analysis.design.adjoint import Adjoint, toll_attributes
-from tepnet.analysis.design.outcomes import OutcomeSetting, outcome_of
+from tepnet.analysis.design.outcomes import Outcome, OutcomeSetting, outcome_of
 from tepnet.errors import ConvergenceWarning, InputError, warn
 from tepnet.model.equilibrium import pair_table
 from tepnet.model.labels import label_column
+from tepnet.model.problem import Problem
 from tepnet.model.result import Result, inside
 from tepnet.solvers.most_likely import most_likely
 from tepnet.solvers.prepared import solved_on
@@ -65,6 +66,7 @@ def sensitivities(
 
     Warns:
         InputWarning: If the outcome differs between equilibria, and so rests on the route flows.
+            Past 10,000 pairs, also if it could, unless `result` has the most likely flows.
 
     Examples:
         >>> import tepnet as tn
@@ -86,7 +88,7 @@ def sensitivities(
             f"the result has not converged (its gap is {result.gap:.3g}), so its derivatives would "
             "mean little; solve it again to the end"
         )
-    _ = inside(result).some_route_flows
+    _ = inside(result).some_route_flows  # refuses a result that has no routes
     outcome, result = outcome_of(of, problem, "of"), _tight(result, threads)
     adjoint = Adjoint(inside(result), outcome, _ACCURACY)
     if not adjoint.exact:
@@ -96,20 +98,43 @@ def sensitivities(
             f"other equilibria have another value of {outcome.name}, so its derivatives rest on "
             "these route flows, and are only a guide"
         )
+    elif _could_differ(outcome, problem) and not _has_every_tie(result):
+        warn(
+            f"{outcome.name} could differ between equilibria, and then its derivatives rest on "
+            "these route flows; to find out, give most_likely(result), if its routes can be listed"
+        )
     tolls = {
         name: np.nan
         if any(problem.modes[m].money_to_time is None for m in payers)
         else adjoint.toll(name)
         for name, payers in toll_attributes(problem).items()
     }
-    own = {"capacity": adjoint.capacity(), "free_flow_time": adjoint.free_flow_time()}
-    own["one_sided"] = adjoint.one_sided()  # type: ignore[assignment]
-    columns = {"arc_id": label_column(problem.network.arc_ids), "toll": tolls.pop("toll")} | own
+    columns = {
+        "arc_id": label_column(problem.network.arc_ids),
+        "toll": tolls.pop("toll"),
+        "capacity": adjoint.capacity(),
+        "free_flow_time": adjoint.free_flow_time(),
+        "one_sided": adjoint.one_sided(),
+    }
     columns |= {
         f"{name}_as_toll" if name in columns else name: each for name, each in tolls.items()
     }
     od = pair_table(problem).assign(trips=adjoint.trips())
     return Sensitivities(pd.DataFrame(columns), od, outcome.name, outcome.value(result), result)
+
+
+def _could_differ(outcome: Outcome, problem: Problem) -> bool:
+    """Whether an outcome can change while the arcs' flows in PCE stay as they are."""
+    if outcome.name == "revenue":
+        tolls = [mode.arc_times for mode in problem.tolls.of_mode]
+        return len(tolls) > 1 or tolls[0] is None
+    return outcome.name == "total_travel_time" and bool(np.ptp(problem.pce))
+
+
+def _has_every_tie(result: Result) -> bool:
+    solved = inside(result)
+    listed = solved.assignment.most_likely and solved.assignment.tied is None
+    return listed or solved.problem.choice is not None
 
 
 def _tight(result: Result, threads: int | None) -> Result:

@@ -76,10 +76,8 @@ class Ties:
             least = assignment.generalized_times
             fall = -difference_slopes(lambda v: problem.demand_at(problem.disutility(v)), least)
         elastic = np.flatnonzero((fall > 1e-100) & (assignment.demand > 0))
-        self._elastic, self._fall = (
-            busiest[elastic],
-            (problem.pce[problem.pairs.mode] * fall)[elastic],
-        )
+        self._elastic = busiest[elastic]
+        self._fall = (problem.pce[problem.pairs.mode] * fall)[elastic]
         self._base = tree.take(self._elastic)
 
     def response(self, rises: Floats) -> Response:

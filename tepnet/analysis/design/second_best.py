@@ -111,14 +111,9 @@ def optimize_tolls(
     check_options(options, optimize_tolls)
     limits, preparing, solving = parts_of(options)
     prepared = Prepared(network_of(graph), demand, **preparing)
-    trials, rates = (
-        Trials(prepared, limits, solving, max_solves),
-        rates_of(prepared.network, arcs, bounds),
-    )
-    random, count = (
-        np.random.default_rng(whole_number(seed, "seed", least=0)),
-        whole_number(starts, "starts"),
-    )
+    trials = Trials(prepared, limits, solving, max_solves)
+    rates, count = rates_of(prepared.network, arcs, bounds), whole_number(starts, "starts")
+    random = np.random.default_rng(whole_number(seed, "seed", least=0))
     outcome = outcome_of(objective, prepared.problem, "objective")
     search = _Search(trials, outcome, rates, toll, solving)
     with trials.until_stopped("these tolls are no optimum, but"):
@@ -151,13 +146,8 @@ class _Search:
         attribute: str,
         solving: dict[str, Any],
     ) -> None:
-        self._trials, self._outcome, self._rates, self._attribute = (
-            trials,
-            outcome,
-            rates,
-            attribute,
-        )
-        self._solving, problem = solving, trials.prepared.problem
+        self._trials, self._outcome, self._rates = trials, outcome, rates
+        self._attribute, self._solving, problem = attribute, solving, trials.prepared.problem
         self._payers, network = _payers(problem, attribute), problem.network
         self._tolls = (
             network.toll if attribute == "toll" else arc_amounts(network, attribute, "toll")
@@ -173,9 +163,8 @@ class _Search:
         span = np.minimum(rates.high - rates.low, _SPAN * self._unit)
         points = [start, *(self._marginal() if count > 1 else [])]
         if few := free <= _FEW:
-            points += self._sampled(span, _SAMPLES * free, random)[
-                : max(count - len(points), count > 1)
-            ]
+            sampled = self._sampled(span, _SAMPLES * free, random)
+            points += sampled[: max(count - len(points), count > 1)]
         while len(points) < count:  # small changes break ties, where great ones would empty roads
             points.append(np.minimum(start + 0.03 * span * random.random(len(span)), self._high))
         for number, point in enumerate(points, start=1):
@@ -236,12 +225,9 @@ class _Search:
         prepared = self._trials.prepared
         if self._outcome.name not in ("total_travel_time", "welfare"):
             return []
+        run = self._trials.limited(1e-8)
         with warnings.catch_warnings(action="ignore"):
-            optimum = inside(
-                optimum_of(
-                    replace(prepared, choice=None), self._trials.limited(1e-8), self._solving
-                )
-            )
+            optimum = inside(optimum_of(replace(prepared, choice=None), run, self._solving))
         tolls = (optimum.arc_costs - optimum.assignment.travel_times) / self._worth
         return [np.minimum(self._rates.nearest(tolls), self._high)]
 

@@ -42,10 +42,8 @@ class Trials:
     def __init__(
         self, prepared: Prepared, limits: dict[str, Any], solving: dict[str, Any], max_solves: int
     ) -> None:
-        self._gap, self._iterations = (
-            limits.get("gap", GAP),
-            limits.get("max_iterations", MAX_ITERATIONS),
-        )
+        self._gap = limits.get("gap", GAP)
+        self._iterations = limits.get("max_iterations", MAX_ITERATIONS)
         self._clock, self._callback = Run(**limits), limits.get("callback")
         self._solving, self._most = solving, whole_number(max_solves, "max_solves")
         self.prepared, self.rows, self.stop_reason = prepared, list[dict[str, Any]](), ""

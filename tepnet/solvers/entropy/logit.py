@@ -200,13 +200,9 @@ class _Stages:
             state = self._at(np.where(arcs >= 0, start.flows[arcs], 0.0))
             if state.mismatch < 10 * _SETTLED:
                 return state
-        times, trips = (
-            model.times(self._model.problem.travel_times(np.zeros(network.arc_count))),
-            model.problem.pairs.trips,
-        )
-        typical = (trips * model.routes.least(model.problem, times)).sum() / max(
-            trips.sum(), 1e-300
-        )
+        times = model.times(model.problem.travel_times(np.zeros(network.arc_count)))
+        trips, least = model.problem.pairs.trips, model.routes.least(model.problem, times)
+        typical = (trips * least).sum() / max(trips.sum(), 1e-300)
         typical = typical or times.max(initial=0) or 1.0
         self._level = min(self._wanted, _MILD / typical)
         self._last_level = min(self._wanted, _SHARPEST / typical)

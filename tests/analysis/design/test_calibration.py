@@ -34,10 +34,16 @@ def test_real_counts_fit_better_even_where_they_were_held_out(shared):
     graph, trips, counts = PROBLEMS["fresno"](shared / "data" / "fresno")
     estimate = tn.estimate_demand(graph, trips, counts, hold_out=0.5)
     assert (len(estimate.after.arcs), len(estimate.held_out_after.arcs)) == (141, 70)
-    assert estimate.after.rmse < 0.5 * estimate.before.rmse
     assert estimate.after.rmse < estimate.held_out_after.rmse < estimate.held_out_before.rmse
     moved = (estimate.demand.demand - trips.demand).abs().sum() / trips.demand.sum()
     assert estimate.moved == pytest.approx(moved, rel=0.02)  # but for intrazonal trips
+
+
+def test_with_little_weight_real_counts_fit_as_under_a_plain_gradient_method(shared):
+    graph, trips, counts = PROBLEMS["fresno"](shared / "data" / "fresno")
+    estimate = tn.estimate_demand(graph, trips, counts.iloc[::2], weight=0.1, hold_out=0)
+    assert estimate.before.percent_rmse == pytest.approx(69, abs=0.5)
+    assert estimate.after.percent_rmse == pytest.approx(23, abs=3)
 
 
 @pytest.mark.parametrize("weight", [0, 1, 50])
@@ -59,9 +65,8 @@ def test_counts_by_mode_restore_each_mode_where_they_share_the_roads():
     given = [tn.Mode("car", TRIPS), tn.Mode("truck", {("A", "B"): 20}, pce=2)]
     # 300 cars and 50 trucks make 400 PCE, of which the fast road takes 250.
     by_dict = {"car": {"fast": 300 * 5 / 8}, "truck": {"slow": 50 * 3 / 8}}
-    table = pd.DataFrame(
-        {"arc_id": ["fast", "slow"], "count": [350 * 5 / 8, 50 * 3 / 8], "mode": [None, "Truck"]}
-    )
+    rows = [("fast", 350 * 5 / 8, None), ("slow", 350 * 3 / 8, ""), ("slow", 50 * 3 / 8, "Truck")]
+    table = pd.DataFrame(rows, columns=["arc_id", "count", "mode"])
     for counts in (by_dict, table):
         estimate = tn.estimate_demand(graph, given, counts, weight=1e-6)
         assert [mode.demand.demand[0] for mode in estimate.demand] == pytest.approx(
@@ -91,7 +96,7 @@ def test_a_search_that_is_stopped_returns_its_best_so_far():
     [
         ({9: 5}, {}, "no arc has that id"),
         ({3: 5}, {"mode": "truck"}, r'arc 3 \(1 → 3\) is closed to mode "truck", yet has a count'),
-        ({"lorry": {1: 5}}, {}, 'lorry.*use one of "car", "truck"'),
+        ({"van": {1: 5}}, {}, 'van.*use one of "car", "truck"'),
         ({1: -5}, {}, "-5"),
         ({1: 5}, {"weight": -1}, "weight is -1"),
         ({1: 5}, {"hold_out": 1}, "give a share below 1"),

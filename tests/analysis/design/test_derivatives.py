@@ -190,6 +190,15 @@ def test_modes_that_tie_make_a_toll_one_sided_and_their_time_rest_on_route_flows
         tn.sensitivities(tn.solve(graph, modes), "revenue")
 
 
+def test_on_a_large_network_revenue_under_a_cap_is_in_doubt_until_all_ties_are_known(monkeypatch):
+    monkeypatch.setattr(derivatives, "_FEW_PAIRS", 0)
+    with pytest.warns(tn.InputWarning, match=r"could differ.*give most_likely"):
+        tn.sensitivities(solve_toll_cap(), "revenue")
+    with warnings.catch_warnings(action="error"):
+        tn.sensitivities(tn.most_likely(solve_toll_cap()), "revenue")
+        tn.sensitivities(solve_toll_cap(), "total_travel_time")
+
+
 def test_bad_input_names_the_cause_and_the_remedy(tmp_path):
     graph, _ = two_roads()
     result = tn.solve(graph, TRIPS)

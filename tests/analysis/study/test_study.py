@@ -9,7 +9,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 import tepnet as tn
 from tests.routes.graphs import grid, network
-from tests.solvers.roads import TRIPS, two_roads
+from tests.solvers import roads
 
 METHODS = ["k-shortest", "penalty", "elimination"]
 
@@ -187,9 +187,9 @@ def test_under_logit_the_reference_is_on_the_union_of_the_sets():
 
 @pytest.mark.parametrize("weight", ["generalized_time", "congested_generalized_time"])
 def test_sets_that_are_ranked_with_tolls_have_the_route_that_avoids_them(weight):
-    graph, _ = two_roads(toll=100)
+    graph, _ = roads.two_roads(toll=100)
     options = {"method": ["k-shortest", "simulation"], "k": 1, "weight": weight, "seed": 3}
-    study = tn.study_routes(graph, tn.Mode("car", TRIPS, money_to_time=1), **options)
+    study = tn.study_routes(graph, tn.Mode("car", roads.TRIPS, money_to_time=1), **options)
     assert study.table.flow_max_error.tolist() == [0, 0]
 
 
