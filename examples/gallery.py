@@ -58,6 +58,8 @@ def main(folder):
     save(tn.plot_difference(capped, with_closure, extent=CLOSED), folder / "closure.png", dpi=80)
     save(tn.plot_select_link(capped, [177, 178]), folder / "select-link.png", dpi=80)
     save(tn.plot_zones(capped, saving, label="Minutes saved a trip"), folder / "zones.png", dpi=80)
+    slopes = tn.sensitivities(capped, "welfare")
+    save(tn.plot_sensitivities(slopes, "toll"), folder / "sensitivities.png", dpi=90)
     save(tn.plot_turns(with_ban, 102), folder / "turns.png", dpi=85)
     save(tn.plot_flows(tn.load("eleven-arc").solve()), folder / "diagram.png")
     save(tn.plot_convergence({"capped": capped, "uncapped": uncapped}), folder / "convergence.png")

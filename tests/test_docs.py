@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -11,7 +12,7 @@ import tepnet as tn
 from tepnet.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -35,11 +36,19 @@ def test_the_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+@pytest.mark.parametrize("contents", [ROOT / "README.md", ROOT / "docs/index.md"], ids=["readme", "index"])
+def test_the_contents_list_every_page(contents):
+    text = contents.read_text(encoding="utf-8")
+    pages = [page.relative_to(contents.parent) for page in PAGES[1:] if page != contents]
+    assert [page for page in pages if f"({page.as_posix()})" not in text] == []
+
+
+def test_the_version_is_the_same_everywhere():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert project["version"] == tn.__version__
+    assert f"\nversion: {tn.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 def test_the_reference_lists_every_public_name():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in tn.__all__ if not re.search(rf"`{name}[`(]", reference)] == []
+    reference = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
+    assert [name for name in tn.__all__ if not re.search(rf"`{name}`", reference)] == []

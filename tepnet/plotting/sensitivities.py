@@ -51,7 +51,7 @@ def plot_sensitivities(
     largest = sizes[measured].max(initial=0)
     least = round_down(largest / 100) if largest else np.inf
     outcome = sensitivities.of.replace("_", " ").replace("flows", "weighted flow")
-    title = f"Change in {outcome},\na unit more {change.replace('_', ' ')}"
+    title = f"Change per unit of {change.replace('_', ' ')}"
     widths = Widths(
         title, sizes, sizes >= least, f"under {figure_text(least)}" if largest else "none"
     )

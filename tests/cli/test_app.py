@@ -48,7 +48,8 @@ def test_the_package_runs_as_a_module():
 def test_every_flag_has_help_and_is_in_the_manual(name, capsys):
     assert main([name, "--help"]) == 0
     flags = set(re.findall(r"^  (--[a-z-]+)", capsys.readouterr().out, re.MULTILINE))
-    manual = (Path(__file__).parents[2] / "docs" / "cli.md").read_text("utf-8")
+    pages = Path(__file__).parents[2] / "docs" / "reference"
+    manual = "".join((pages / name).read_text("utf-8") for name in ("cli.md", "inputs.md"))
     assert f"## tepnet {name}" in manual
     assert flags <= set(re.findall("--[a-z-]+", manual))
 

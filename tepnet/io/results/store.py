@@ -1,4 +1,6 @@
-"""A result as one JSON document and a set of named arrays. docs/outputs.md specifies both.
+"""A result as one JSON document and a set of named arrays.
+
+docs/reference/stored-results.md specifies both.
 
 Stored names are spelled out here rather than taken from the classes, which may change.
 """

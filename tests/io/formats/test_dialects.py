@@ -61,7 +61,7 @@ def test_the_user_names_the_dialect_in_python_a_flag_or_a_scenario(tmp_path, cap
 
 
 def test_the_documented_dialects_are_those_in_use():
-    page = (ROOT / "docs/inputs.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/inputs.md").read_text(encoding="utf-8")
     rows = page.split("| `dialect` | Known by")[1].split("\n\n")[0].splitlines()[2:]
     assert [row.split("`")[1] for row in rows] == list(DIALECTS)
 

@@ -147,7 +147,7 @@ def test_piedmont_solves_with_invented_zones_and_exports_arcs_that_read_back(dat
 
 
 def test_the_docs_recipe_solves_piedmont(data, tmp_path, monkeypatch):
-    page = (ROOT / "docs/recipes.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/how-to/recipes.md").read_text(encoding="utf-8")
     [recipe] = (
         code for code in re.findall(r"(?s)```python(.*?)```", page) if "attach_zones" in code
     )

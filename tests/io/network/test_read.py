@@ -387,7 +387,7 @@ def test_bad_zones_are_refused(street, zones, message):
 
 
 def test_the_documented_road_classes_are_those_in_use():
-    page = (ROOT / "docs/inputs.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/inputs.md").read_text(encoding="utf-8")
     rows = re.findall(r"(?m)^\| (\w+) \| (\d+) \| (\d) \| (\d+) \|$", page)
     assert {name: list(map(int, row)) for name, *row in rows} == {
         name: list(row.values()) for name, row in BUILT_IN.items()
