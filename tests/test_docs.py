@@ -36,7 +36,9 @@ def test_the_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-@pytest.mark.parametrize("contents", [ROOT / "README.md", ROOT / "docs/index.md"], ids=["readme", "index"])
+@pytest.mark.parametrize(
+    "contents", [ROOT / "README.md", ROOT / "docs/index.md"], ids=["readme", "index"]
+)
 def test_the_contents_list_every_page(contents):
     text = contents.read_text(encoding="utf-8")
     pages = [page.relative_to(contents.parent) for page in PAGES[1:] if page != contents]

@@ -51,13 +51,13 @@ def main():
     restoring(given.networks[0], *published(given.data, given.networks[0]))
     if given.fresno:
         graph, trips, counts = fresno(given.fresno)
-        estimate = tn.estimate_demand(graph, trips, counts.iloc[::2], hold_out=0)
-        rest = [
-            tn.compare_counts(r, counts.iloc[1::2])
-            for r in (tn.solve(graph, trips), estimate.result)
-        ]
-        print(f"Fresno, on every second count: {estimate}")
-        print(f"On the rest: RMSE {rest[0].percent_rmse:.1f}% to {rest[1].percent_rmse:.1f}%")
+        print(
+            f"Fresno, on the rest: {tn.compare_counts(tn.solve(graph, trips), counts.iloc[1::2])}"
+        )
+        for weight in (10, 1, 0.1):
+            estimate = tn.estimate_demand(graph, trips, counts.iloc[::2], weight=weight, hold_out=0)
+            print(f"Weight {weight}, on every second count: {estimate}")
+            print(f"  On the rest: {tn.compare_counts(estimate.result, counts.iloc[1::2])}")
 
 
 if __name__ == "__main__":

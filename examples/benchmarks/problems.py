@@ -144,10 +144,13 @@ def perturbed(mode):
     zones = rng.lognormal(0, 0.2, (2, 1 + trips[["origin", "destination"]].max(axis=None)))
     errors = {
         "20% too few": 0.8,
-        "each zone off by 20%": zones[0][trips.origin] * zones[1][trips.destination],
+        "each origin and destination off by 20%": zones[0][trips.origin]
+        * zones[1][trips.destination],
         "each pair off by 30%": rng.lognormal(0, 0.3, len(trips)),
     }
-    errors["all three"] = math.prod(errors.values())
+    errors["those three at once"] = math.prod(errors.values())
+    errors["each origin off by 20%"] = zones[0][trips.origin]
+    errors["each pair off by 50%"] = errors["each pair off by 30%"] ** (5 / 3)
     return {kind: scaled(mode, factors) for kind, factors in errors.items()}
 
 

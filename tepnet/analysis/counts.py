@@ -65,7 +65,9 @@ def compare_counts(
             `count`, and `arc_id` or else `from_node` and `to_node`. A column `mode`, or a dict
             from mode to its counts, gives counts by mode.
         mode: The mode that was counted. By default, the vehicles of all modes.
-        sheet, encoding, decimal: For a file that leaves them in doubt, as in `read_demand`.
+        sheet: The sheet of an Excel file.
+        encoding: The code page of a text file.
+        decimal: Its decimal mark, where that is in doubt.
     """
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
     counted = read_counts(inside(result).problem, counts, mode, strict=False, **reading)

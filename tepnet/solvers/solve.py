@@ -39,11 +39,12 @@ def solve(
         graph: Any NetworkX graph whose edges have `free_flow_time` and `capacity`.
         demand: A demand table or dict, a `Mode`, or a list of modes.
         routes: The routes that may be used. By default all may, and are generated as needed.
-        gap: The relative gap at which to stop.
+        gap: The relative gap at which to stop; by default 1e-8.
         method: `"gradient-projection"`, `"newton"`, or `"auto"`, which takes gradient projection
             unless the model holds Python functions.
-        max_iterations: The most iterations to make.
-        time_limit: The seconds after which to stop, which it does within about a second.
+        max_iterations: The most iterations to make; by default 1000.
+        time_limit: The seconds after which to stop, which gradient projection does within about
+            a second.
         threads: How many threads to use; by default, one per core. The result is the same.
         start: An earlier result to start from. Its network, modes and demand may differ.
         unreachable: `"raise"` refuses trips that no route serves, and `"skip"` leaves them out

@@ -48,7 +48,9 @@ def test_only_bridges_cross_the_river_and_trucks_keep_off_the_old_one(city):
 
 def test_the_gallery_makes_the_images_that_its_page_shows(run, tmp_path):
     run("gallery.py", tmp_path)
-    shown = set(re.findall(r"\(\.\./images/(.*?)\)", (ROOT / "docs/how-to/maps.md").read_text("utf-8")))
+    shown = set(
+        re.findall(r"\(\.\./images/(.*?)\)", (ROOT / "docs/how-to/maps.md").read_text("utf-8"))
+    )
     assert {path.name for path in tmp_path.iterdir()} == shown
     assert all((ROOT / "docs/images" / name).exists() for name in shown)
 

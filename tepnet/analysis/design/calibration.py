@@ -1,8 +1,8 @@
 """Demand from counts: the trips, near a given table, whose equilibrium fits the counts.
 
-Counts say little about any one pair, and errors in a table are mostly those of whole zones. So each
-pair's trips are multiplied by exp(x), where x is the sum of a part for its mode, one for its
-origin, one for its destination, and one of its own. The search makes this least:
+Counts say little about any one pair, and errors in a table are often those of whole zones. So each
+pair's trips are multiplied by exp(x), where x is a sum of the parts of `trip_errors.py`. The search
+makes this least:
 
     Σ counts (flow − count)² / σ²  +  weight · Σ parts (part / its spread)²
 
@@ -16,12 +16,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array
 
 from tepnet.analysis.counts import CountComparison, Counted, Counts, read_counts
 from tepnet.analysis.design.adjoint import Adjoint
 from tepnet.analysis.design.outcomes import Outcome, outcome_of
 from tepnet.analysis.design.trials import ACCURACY, Best, Trials, descend
+from tepnet.analysis.design.trip_errors import error_parts
 from tepnet.arguments import number, whole_number
 from tepnet.errors import InputError, some
 from tepnet.model.arrays import Floats, Ints
@@ -34,8 +35,7 @@ from tepnet.solvers.most_likely import most_likely
 from tepnet.solvers.prepared import Prepared
 from tepnet.solvers.solve import check_options, parts_of
 
-COUNT_ERROR = 0.05  # σ, as a share of the mean count
-SPREADS = {"mode": 0.2, "zone": 0.1, "pair": 0.3}
+COUNT_ERROR = 0.03  # σ, as a share of the mean count
 _MOST_CHANGE = 7.0  # of x, which keeps a trial's trips within a thousand times the given ones
 _WINDOW, _LEVELLED = 8, 0.01  # the search ends when so many trials lower the cost by this share
 _LEAST_TO_SPLIT = 10  # counts
@@ -101,13 +101,15 @@ def estimate_demand(
         counts: Vehicles on arcs, as for `compare_counts`. A column `mode`, or a dict from mode to
             its counts, gives counts by mode; where it is blank, a count is of all vehicles.
         weight: How much staying near the given trips matters against the fit. At 1, missing a count
-            by 5% of the mean count weighs as much as changing one pair's trips by about 30%.
+            by 3% of the mean count weighs about as much as changing one pair's trips by 30%.
         hold_out: The share of counts on which the method is tested, by a first estimate that goes
             without them. The final estimate uses all. With under 10 counts, none are held out.
         mode: The mode that was counted, if `counts` does not say. By default, all vehicles.
         seed: For choosing the counts to hold out.
         max_solves: The most equilibria to solve.
-        sheet, encoding, decimal: For a file that leaves them in doubt, as in `read_demand`.
+        sheet: The sheet of an Excel file.
+        encoding: The code page of a text file.
+        decimal: Its decimal mark, where that is in doubt.
         options: Passed on to `solve`, with a `gap` of 1e-10 by default. But `time_limit` is for the
             whole search, and `callback` gets each row of the history, and may return True to stop.
 
@@ -134,7 +136,7 @@ def estimate_demand(
     fit = _Fit(trials, counted, number(weight, "weight"), solving.get("threads"))
     tested = None
     with trials.until_stopped("these trips are not the estimate, but"):
-        fit.begin()
+        fit.begin(counted.take(~held))
         if held.any():
             tested = fit.search("holding out", counted.take(~held))
         fit.search("all counts", counted)
@@ -189,25 +191,18 @@ class _Fit:
     ) -> None:
         self._trials, self._counted, self._weight, self._threads = trials, counted, weight, threads
         self._problem = problem = trials.prepared.problem
-        pairs, nodes = problem.pairs, problem.network.node_count
-        mode = pairs.mode.astype(np.int64)
-        groups = [
-            ("mode", mode),
-            ("zone", mode * nodes + pairs.origin),
-            ("zone", mode * nodes + pairs.destination),
-            ("pair", np.arange(len(pairs))),
-        ]
-        self._parts = hstack(
-            [SPREADS[kind] * _members(keys) for kind, keys in groups], format="csr"
-        )
         self._rows = [_pairs_of_rows(problem, position) for position in range(len(problem.modes))]
         # Modes that tie can trade places, so only the most likely flows say who is on an arc.
         self._by_mode = len(problem.modes) > 1 and (
             (counted.mode >= 0).any() or np.ptp(problem.pce) > 0
         )
 
-    def begin(self) -> None:
-        self._trial("start", np.zeros(self._parts.shape[1]), self._counted)
+    def begin(self, counted: Counted) -> None:
+        """Solve the given trips, and learn from some counts how they are likely to be wrong."""
+        self._parts = csr_array((len(self._problem.pairs), 0))
+        self._trial("start", np.zeros(0), self._counted)
+        self._parts = error_parts(self.first, counted)
+        self.best = self.best._replace(point=np.zeros(self._parts.shape[1]))
 
     def search(self, stage: str, counted: Counted) -> Result:
         """Descend from the best point so far, and return the equilibrium with the least cost."""
@@ -256,12 +251,6 @@ class _Fit:
 
     def _error(self, counted: Counted) -> float:
         return COUNT_ERROR * float(counted.count.mean() or 1)
-
-
-def _members(keys: Ints) -> Any:
-    """Pairs × groups: 1 where the pair has the group's key."""
-    codes = pd.factorize(keys)[0]
-    return csr_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)))
 
 
 def _pairs_of_rows(problem: Problem, mode: int) -> Ints:

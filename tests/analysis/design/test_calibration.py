@@ -17,12 +17,13 @@ pytestmark = quiet
 PROBLEMS = runpy.run_path(str(ROOT / "examples" / "benchmarks" / "problems.py"))
 
 
-def test_counts_on_a_fifth_of_the_arcs_halve_the_error_on_the_others(shared):
+@pytest.mark.parametrize("kind", ["each origin off by 20%", "each pair off by 50%"])
+def test_counts_on_a_fifth_of_the_arcs_halve_the_error_on_the_others(shared, kind):
     graph, mode = PROBLEMS["published"](shared / "data" / "tntp", "Chicago-Sketch")
-    wrong = PROBLEMS["perturbed"](mode)["all three"]
+    wrong = PROBLEMS["perturbed"](mode)[kind]
     true = tn.solve(graph, mode).arcs.set_index("arc_id").flow
     counts = true.sample(frac=0.2, random_state=0)
-    estimate = tn.estimate_demand(graph, wrong, counts, hold_out=0)
+    estimate = tn.estimate_demand(graph, wrong, counts, hold_out=0, gap=1e-8)
     before, after = (
         tn.compare_counts(tn.solve(graph, each), true.drop(counts.index)).rmse
         for each in (wrong, estimate.demand)
@@ -51,7 +52,7 @@ def test_the_estimate_minimizes_the_stated_cost(weight):
     # The fast road takes 50 + trips / 2. Four parts add up to one with their variances added.
     def cost(x):
         miss = 50 + 100 * np.exp(x) - 200
-        return (miss / (0.05 * 200)) ** 2 + weight * x**2 / (0.2**2 + 2 * 0.1**2 + 0.3**2)
+        return (miss / (0.03 * 200)) ** 2 + weight * x**2 / (0.2**2 + 2 * 0.1**2 + 0.35**2)
 
     trips = TRIPS | {("B", "A"): 0, ("A", "A"): 7}
     estimate = tn.estimate_demand(two_roads()[0], trips, {"fast": 200}, weight=weight)
