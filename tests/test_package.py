@@ -26,7 +26,7 @@ LAYERS = {
         "comparison counts totals"
     ),
     "io": "scenario_file schemes results routes prices demand network formats schema tables files",
-    "solvers": "solve optimum most_likely prepared newton entropy projection mcp results "
+    "solvers": "optimum solve most_likely prepared newton entropy projection mcp results "
     "hidden_errors demand_kernels warm_start run",
     "routes": "generators search binding route_set graph sequences sequence_kernels",
 }
@@ -138,5 +138,5 @@ def test_the_all_extra_holds_every_extra_for_users():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
     held = set(re.fullmatch(r"tepnet\[(.*)\]", extras["all"][0])[1].split(","))
-    assert held == set(extras) - {"all", "test", "dev", "benchmark"}
+    assert held == set(extras) - {"all", "test", "docs", "dev", "benchmark"}
     assert project["version"] == tn.__version__

@@ -71,8 +71,8 @@ def sensitivities(
     Examples:
         >>> import tepnet as tn
         >>> table = tn.sensitivities(tn.load("braess").solve(), "total_travel_time").arcs
-        >>> table.query("free_flow_time < 0")["arc_id"].tolist()
-        ['shortcut']
+        >>> table["capacity"].round().astype(int).tolist()
+        [-1600, 0, 0, -1600, 0]
 
     References:
         Patriksson (2004), Sensitivity analysis of traffic equilibria.

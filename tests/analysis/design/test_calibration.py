@@ -17,7 +17,7 @@ pytestmark = quiet
 PROBLEMS = runpy.run_path(str(ROOT / "examples" / "benchmarks" / "problems.py"))
 
 
-@pytest.mark.parametrize("kind", ["each origin off by 20%", "each pair off by 50%"])
+@pytest.mark.parametrize("kind", ["20% too few", "each origin off by 20%"])
 def test_counts_on_a_fifth_of_the_arcs_halve_the_error_on_the_others(shared, kind):
     graph, mode = PROBLEMS["published"](shared / "data" / "tntp", "Chicago-Sketch")
     wrong = PROBLEMS["perturbed"](mode)[kind]
