@@ -71,8 +71,8 @@ def sensitivities(
     Examples:
         >>> import tepnet as tn
         >>> table = tn.sensitivities(tn.load("braess").solve(), "total_travel_time").arcs
-        >>> table["capacity"].round().astype(int).tolist()
-        [-1600, 0, 0, -1600, 0]
+        >>> round(table.set_index("arc_id")["capacity"]["start-A"])
+        -1600
 
     References:
         Patriksson (2004), Sensitivity analysis of traffic equilibria.

@@ -64,14 +64,15 @@ def test_the_estimate_minimizes_the_stated_cost(weight):
 def test_counts_by_mode_restore_each_mode_where_they_share_the_roads():
     graph, _ = two_roads()
     given = [tn.Mode("car", TRIPS), tn.Mode("truck", {("A", "B"): 20}, pce=2)]
-    # 300 cars and 50 trucks make 400 PCE, of which the fast road takes 250.
-    by_dict = {"car": {"fast": 300 * 5 / 8}, "truck": {"slow": 50 * 3 / 8}}
-    rows = [("fast", 350 * 5 / 8, None), ("slow", 350 * 3 / 8, ""), ("slow", 50 * 3 / 8, "Truck")]
+    # 300 cars and 52 trucks make 404 PCE, of which the fast road takes 252. In the most likely
+    # flows, a truck's odds for that road are a car's to the power of its PCE: 36:16 and 180:120.
+    by_dict = {"car": {"fast": 180}, "truck": {"slow": 16}}
+    rows = [("fast", 216, None), ("slow", 136, ""), ("slow", 16, "Truck")]
     table = pd.DataFrame(rows, columns=["arc_id", "count", "mode"])
     for counts in (by_dict, table):
         estimate = tn.estimate_demand(graph, given, counts, weight=1e-6)
         assert [mode.demand.demand[0] for mode in estimate.demand] == pytest.approx(
-            [300, 50], rel=1e-3
+            [300, 52], rel=1e-3
         )
         assert tn.compare_counts(estimate.result, counts).rmse < 0.05
     assert estimate.demand[1].pce == 2
