@@ -103,7 +103,7 @@ def arc_positions(
     ]
     if unknown:
         raise InputError(
-            f"no arc has the id {some(unknown, len(unknown))}; take {argument} from "
+            f"{argument}: no arc has the id {some(unknown, len(unknown))}; take ids from "
             "result.arcs.arc_id"
         )
     return index.positions(labels)

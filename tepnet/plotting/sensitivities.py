@@ -42,7 +42,9 @@ def plot_sensitivities(
             f"sensitivities is a {type(sensitivities).__name__}; give what tn.sensitivities returns"
         )
     table, result = sensitivities.arcs, sensitivities.result
-    one_of(change, "change", [name for name in table if name not in ("arc_id", "one_sided")])
+    one_of(
+        change, "change (--color)", [name for name in table if name not in ("arc_id", "one_sided")]
+    )
     slopes = table[change].to_numpy()
     if np.isnan(slopes).any():
         raise InputError(f"the derivative in {change} needs a value of money; give money_to_time")

@@ -139,5 +139,5 @@ def refuse_unsearchable(problem: Problem) -> None:
     if reasons:
         raise NeedsRoutesError(
             f"this model needs an explicit route set, since {reasons[0]}; give routes=, from "
-            "enumerate_routes or read_routes"
+            "enumerate_routes or read_routes (--routes, from tepnet routes)"
         )

@@ -151,3 +151,22 @@ def test_what_has_no_optimum_is_refused():
         tn.price_of_anarchy(equilibrium, equilibrium)
     with pytest.raises(tn.InputError, match="different trips"):
         tn.price_of_anarchy(equilibrium, tn.system_optimum(graph, {("A", "B"): 1}))
+
+
+def test_the_price_of_anarchy_refuses_results_that_do_not_belong_together():
+    graph, routes = two_roads()
+    best, on_fast = tn.system_optimum(graph, TRIPS), tn.read_routes([["fast"]], graph)
+    with pytest.warns(tn.ConvergenceWarning):
+        short = tn.solve(graph, TRIPS, max_iterations=0)
+    for equilibrium, optimum, message in [
+        (short, best, "equilibrium has not converged"),
+        (tn.solve(tn.change_arcs(graph, scale={"capacity": 2}), TRIPS), best, "different networks"),
+        (tn.solve(graph, tn.Mode("car", TRIPS, distance_to_time=1)), best, "distance_to_time"),
+        (
+            tn.solve(graph, TRIPS, routes=routes),
+            tn.system_optimum(graph, TRIPS, routes=on_fast),
+            "better than",
+        ),
+    ]:
+        with pytest.raises(tn.InputError, match=message):
+            tn.price_of_anarchy(equilibrium, optimum)

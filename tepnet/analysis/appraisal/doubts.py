@@ -30,8 +30,9 @@ def unlike_inputs(before: Result, after: Result) -> Iterator[str]:
             "listed apart and have no part in the benefit, but the totals of time, distance and "
             "revenue count them on one side only"
         )
+    optimal = old.marginal is not None or new.marginal is not None  # which values no money
     for mode, twin in zip(new.modes, match_modes(new, old), strict=True):
-        for name in ("money_to_time", "distance_to_time") if twin >= 0 else ():
+        for name in ("money_to_time", "distance_to_time")[optimal:] if twin >= 0 else ():
             if _differ(getattr(old.modes[twin], name), getattr(mode, name)):
                 yield (
                     f'mode "{mode.name}" has another {name} after than before, so its benefit is '
@@ -43,7 +44,7 @@ def unlike_inputs(before: Result, after: Result) -> Iterator[str]:
             f"{new.choice or 'deterministic'} after, so the benefit is partly a change of model; "
             "give both sides the same"
         )
-    if old.marginal is not None or new.marginal is not None:
+    if optimal:
         yield (
             "a system optimum's generalized times include its marginal tolls, which its revenue "
             "does not; to appraise it, charge them as tolls and solve"

@@ -9,7 +9,6 @@ makes this least:
 That is the most probable table if counts err by σ and the parts by their spreads, at a weight of 1.
 """
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,18 +19,17 @@ from scipy.sparse import csr_array
 
 from tepnet.analysis.counts import CountComparison, Counted, Counts, read_counts
 from tepnet.analysis.design.adjoint import Adjoint
-from tepnet.analysis.design.outcomes import Outcome, outcome_of
+from tepnet.analysis.design.outcomes import Outcome, likeliest, outcome_of
 from tepnet.analysis.design.trials import ACCURACY, Best, Trials, descend
 from tepnet.analysis.design.trip_errors import error_parts
 from tepnet.arguments import number, whole_number
-from tepnet.errors import InputError, some
+from tepnet.errors import InputError, some, warn
 from tepnet.model.arrays import Floats, Ints
 from tepnet.model.equilibrium import pair_table
 from tepnet.model.graph import network_of
 from tepnet.model.mode import Mode, Modes, as_modes
 from tepnet.model.problem import Problem
 from tepnet.model.result import Result, inside
-from tepnet.solvers.most_likely import most_likely
 from tepnet.solvers.prepared import Prepared
 from tepnet.solvers.solve import check_options, parts_of
 
@@ -142,6 +140,7 @@ def estimate_demand(
         fit.search("all counts", counted)
     result, trips = fit.best.result, problem.pairs.trips
     after = inside(result).problem.pairs.trips
+    _tell_unused(problem, counted, result)
     return DemandEstimate(
         _in_form_of(demand, inside(result).problem),
         result,
@@ -163,6 +162,16 @@ def _in_form_of(demand: Modes, fitted: Problem) -> Any:
     if isinstance(demand, list | tuple):
         return modes
     return modes[0] if isinstance(demand, Mode) else modes[0].demand
+
+
+def _tell_unused(problem: Problem, counted: Counted, result: Result) -> None:
+    """The search has no gradient on an arc that no trip takes."""
+    if len(arcs := np.unique(counted.arcs[counted.flows(result) < 1e-9 * counted.count])):
+        named = some(map(problem.network.describe_arc, arcs.tolist()), len(arcs))
+        warn(
+            f"no trip takes {named}, so the estimate cannot meet the count there; check the times "
+            "and connectors nearby, or give trips to a pair that would take that way"
+        )
 
 
 def _refuse_unfittable(problem: Problem, counted: Counted) -> None:
@@ -231,9 +240,8 @@ class _Fit:
             scaled = table["demand"] * np.append(factors, 1)[rows]
             modes.append(replace(mode, demand=table.assign(demand=scaled)))
         result = trials.solve(trials.prepared.varied(modes) if trials.rows else trials.prepared)
-        if self._by_mode and result.converged:
-            with warnings.catch_warnings(action="ignore"):
-                result = most_likely(result, threads=self._threads)
+        if self._by_mode:
+            result = likeliest(result, self._threads)
         distance = self._weight * float((point**2).sum())
         own, whole = (
             float((self._misses(result, c) ** 2).sum()) + distance for c in (counted, self._counted)

@@ -1,20 +1,16 @@
 """How an outcome changes with each toll, capacity, free-flow time and pair's trips."""
 
-import warnings
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from tepnet.analysis.design.adjoint import Adjoint, toll_attributes
-from tepnet.analysis.design.outcomes import Outcome, OutcomeSetting, outcome_of
+from tepnet.analysis.design.outcomes import OutcomeSetting, likeliest, outcome_of
 from tepnet.errors import ConvergenceWarning, InputError, warn
 from tepnet.model.equilibrium import pair_table
 from tepnet.model.labels import label_column
-from tepnet.model.problem import Problem
 from tepnet.model.result import Result, inside
-from tepnet.solvers.most_likely import most_likely
 from tepnet.solvers.prepared import solved_on
 from tepnet.solvers.run import Run
 
@@ -98,7 +94,7 @@ def sensitivities(
             f"other equilibria have another value of {outcome.name}, so its derivatives rest on "
             "these route flows, and are only a guide"
         )
-    elif _could_differ(outcome, problem) and not _has_every_tie(result):
+    elif outcome.could_differ(problem) and not _has_every_tie(result):
         warn(
             f"{outcome.name} could differ between equilibria, and then its derivatives rest on "
             "these route flows; to find out, give most_likely(result), if its routes can be listed"
@@ -123,14 +119,6 @@ def sensitivities(
     return Sensitivities(pd.DataFrame(columns), od, outcome.name, outcome.value(result), result)
 
 
-def _could_differ(outcome: Outcome, problem: Problem) -> bool:
-    """Whether an outcome can change while the arcs' flows in PCE stay as they are."""
-    if outcome.name == "revenue":
-        tolls = [mode.arc_times for mode in problem.tolls.of_mode]
-        return len(tolls) > 1 or tolls[0] is None
-    return outcome.name == "total_travel_time" and bool(np.ptp(problem.pce))
-
-
 def _has_every_tie(result: Result) -> bool:
     solved = inside(result)
     listed = solved.assignment.most_likely and solved.assignment.tied is None
@@ -139,10 +127,10 @@ def _has_every_tie(result: Result) -> bool:
 
 def _tight(result: Result, threads: int | None) -> Result:
     problem = inside(result).problem
-    if problem.choice is None and len(problem.pairs) <= _FEW_PAIRS:
-        with warnings.catch_warnings(action="ignore"), suppress(InputError):
-            if (likely := most_likely(result, threads=threads)).converged:
-                return likely
+    if len(problem.pairs) <= _FEW_PAIRS:
+        result = likeliest(result, threads)
+    if inside(result).assignment.most_likely:
+        return result
     gap = _TIGHT if problem.choice is None else _TIGHT_LOGIT
     if result.gap <= gap:
         return result

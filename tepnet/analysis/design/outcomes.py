@@ -1,6 +1,8 @@
 """What is differentiated: total travel time, revenue, welfare, or a weighted sum of flows."""
 
+import warnings
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import NamedTuple, TypeAlias
@@ -16,6 +18,7 @@ from tepnet.model.arrays import Floats
 from tepnet.model.equilibrium import Equilibrium
 from tepnet.model.problem import Problem
 from tepnet.model.result import Result, inside
+from tepnet.solvers.most_likely import most_likely
 from tepnet.solvers.results import benefits
 
 OutcomeSetting: TypeAlias = "str | Mapping[Hashable, float] | pd.Series"
@@ -44,6 +47,14 @@ class Outcome:
             return float((self.weights * inside(result).assignment.mode_flows).sum())
         return welfare(result) if self.name == "welfare" else float(getattr(result, self.name))
 
+    def could_differ(self, problem: Problem) -> bool:
+        """Whether it can change while the arcs' flows in PCE stay as they are."""
+        if problem.choice is not None or self.name in ("flows", "welfare"):
+            return False
+        if self.name == "revenue":
+            return len(problem.modes) > 1 or problem.tolls.of_mode[0].arc_times is None
+        return bool(np.ptp(problem.pce))
+
     def partials(self, solved: Equilibrium, linear: Ties | Spread) -> Partials:
         problem, state, routes = solved.problem, solved.assignment, linear.routes
         mode, slopes = problem.pairs.mode[routes.pair], problem.arc_costs.slopes(solved.flows)
@@ -63,6 +74,14 @@ class Outcome:
         vehicles = state.mode_flows.sum(axis=0)
         own = linear.times - routes.constant_times(problem) + routes.penalties(problem)
         return Partials(own / problem.pce[mode] + routes.tree.total(vehicles * slopes), vehicles)
+
+
+def likeliest(result: Result, threads: int | None) -> Result:
+    """A result's most likely flows, where they can be had; or else the result itself."""
+    with warnings.catch_warnings(action="ignore"), suppress(InputError):
+        if result.converged and (likely := most_likely(result, threads=threads)).converged:
+            return likely
+    return result
 
 
 def outcome_of(given: object, problem: Problem, argument: str) -> Outcome:

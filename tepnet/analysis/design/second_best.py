@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from tepnet.analysis.design.adjoint import Adjoint, toll_attributes
-from tepnet.analysis.design.outcomes import Outcome, OutcomeSetting, outcome_of
+from tepnet.analysis.design.outcomes import Outcome, OutcomeSetting, likeliest, outcome_of
 from tepnet.analysis.design.rates import ArcsSetting, BoundsSetting, Rates, rates_of
 from tepnet.analysis.design.trials import ACCURACY, Best, StoppedError, Trials, descend
 from tepnet.arguments import whole_number
-from tepnet.errors import InputError, some, suggestion
+from tepnet.errors import InputError, some, suggestion, warn
 from tepnet.model.arc_values import arc_amounts
 from tepnet.model.arrays import Floats
 from tepnet.model.graph import network_of
@@ -82,7 +82,8 @@ def optimize_tolls(
     """Search for the best tolls on some arcs. They replace those arcs' own, and the others stay.
 
     The answer is a local optimum, and never worse than the start. At Ctrl-C or at a limit, the best
-    so far is returned with a warning.
+    so far is returned with a warning. Where the objective differs between equilibria, it is taken
+    at the most likely flows.
 
     Args:
         graph: The network, as for `solve`.
@@ -94,7 +95,7 @@ def optimize_tolls(
         bounds: The lowest and the highest toll or rate; or a dict of those, by arc id or name.
         toll: The arc attribute that is designed.
         starts: How many descents to make: from the start, from marginal tolls, and from random
-            ones.
+            ones, the last of which are low.
         seed: For the random starts. The same seed gives the same design.
         max_solves: The most equilibria to solve.
         options: Passed on to `solve`, with a `gap` of 1e-10 by default. But `time_limit` is for the
@@ -118,6 +119,7 @@ def optimize_tolls(
     search = _Search(trials, outcome, rates, toll, solving)
     with trials.until_stopped("these tolls are no optimum, but"):
         search.run(count, random)
+    search.tell_doubts()
     best, ids = search.best, prepared.network.arc_ids[rates.arcs].tolist()
     return TollDesign(
         pd.Series(best.point, rates.names, name=toll),
@@ -153,6 +155,9 @@ class _Search:
             network.toll if attribute == "toll" else arc_amounts(network, attribute, "toll")
         )
         self.sign, self._stage = -1 if outcome.name in ("revenue", "welfare") else 1, "start"
+        # Ties are also where the rates' own arcs have constant times, at just the right toll.
+        level = not network.delays.strict[rates.arcs].all()
+        self._could_differ, self._differs = level or outcome.could_differ(problem), False
 
     def run(self, count: int, random: np.random.Generator) -> None:
         rates, start = self._rates, self._rates.nearest(self._tolls)
@@ -166,7 +171,9 @@ class _Search:
             sampled = self._sampled(span, _SAMPLES * free, random)
             points += sampled[: max(count - len(points), count > 1)]
         while len(points) < count:  # small changes break ties, where great ones would empty roads
-            points.append(np.minimum(start + 0.03 * span * random.random(len(span)), self._high))
+            # The last is by the lowest rates, since a toll that nobody pays has no gradient.
+            near = rates.low if len(points) == count - 1 else start
+            points.append(np.minimum(near + 0.03 * span * random.random(len(span)), self._high))
         for number, point in enumerate(points, start=1):
             self._descend(f"descent {number}", point, *_ROUGH)
         while True:  # a kink can end a descent early, and a fresh one may then go on
@@ -189,17 +196,40 @@ class _Search:
         tolls[self._rates.arcs] = self._rates.weights @ point
         result = trials.solve(trials.prepared.varied(**{self._attribute: tolls}))
         cost = self.sign * self._outcome.value(result)
-        # A gain must be more than the solves' own error, or a toll that does nothing could win.
-        if not trials.rows or (result.converged and cost < self.best.cost - 1e-10 * abs(cost)):
+        # Or the trial with the luckiest split between tied routes would win.
+        if self._differs or (self._could_differ and self._is_best(cost, result)):
+            own, result = cost, likeliest(result, self._solving.get("threads"))
+            cost = self.sign * self._outcome.value(result)
+            self._differs |= abs(cost - own) > 1e-5 * abs(own)
+        if self._is_best(cost, result):
             self.best = Best(cost, point.copy(), result)
         trials.note(stage=self._stage, value=self.sign * cost, best=self.sign * self.best.cost)
         return cost, result
 
+    def _is_best(self, cost: float, result: Result) -> bool:
+        """A gain must be more than the solves' own error, or a toll that does nothing could win."""
+        first = not self._trials.rows
+        return first or (result.converged and cost < self.best.cost - 1e-10 * abs(cost))
+
+    def tell_doubts(self) -> None:
+        name, values = self._outcome.name, self._trials.history["value"]
+        if self._differs:
+            warn(
+                f"{name} differs between equilibria, so the design is for the most likely flows; "
+                "to get its value again, take most_likely of a solve (--most-likely)"
+            )
+        if len(values) > 2 and np.ptp(values) <= 1e-9 * values.abs().max():
+            warn(
+                f"no toll that was tried changes {name}; check that trips can use those arcs, and "
+                "that the bounds and the tariffs let the toll count"
+            )
+
     def _set_scales(self, result: Result) -> None:
         solved, rates = inside(result), self._rates
         problem, state = solved.problem, solved.assignment
-        routes, flows = solved.route_flows.routes, solved.route_flows.flow
-        time = (flows * solved.route_flows.generalized_time).sum() / max(flows.sum(), 1e-300) or 1.0
+        listed = solved.some_route_flows
+        routes, flows = listed.routes, listed.flow
+        time = (flows * listed.generalized_time).sum() / max(flows.sum(), 1e-300) or 1.0
         self._worth = _worth_of_money(problem, self._payers, state.demand, _UNIT * time)
         sums = rates.weights.max(axis=0).toarray().ravel()
         for rate in np.flatnonzero(np.diff(rates.weights.indptr) > 1):

@@ -7,7 +7,7 @@ integral, and their welfare is minus their cost. Under logit the worth of having
 too, as it does in the logsum. A system optimum has the most welfare that any flows can.
 """
 
-import math
+import numpy as np
 
 from tepnet.errors import InputError
 from tepnet.model.arrays import Floats
@@ -61,10 +61,35 @@ def price_of_anarchy(equilibrium: Result, optimum: Result) -> float:
         raise InputError(
             "the price of anarchy is for a deterministic equilibrium; leave out choice"
         )
-    totals = [(p.pce[p.pairs.mode] * p.pairs.trips).sum() for p in (own, best.problem)]
-    if len(own.pairs) != len(best.problem.pairs) or not math.isclose(*totals):
-        raise InputError("the two results are for different trips; solve both for the same")
+    for name, result in {"equilibrium": equilibrium, "optimum": optimum}.items():
+        if not result.converged:
+            raise InputError(f"the {name} has not converged; solve it again to the end")
+    if unlike := _unlike(own, best.problem):
+        raise InputError(f"the two results are for different {unlike}; solve both for the same")
     problem, state = best.problem, best.assignment
     lengths = (state.mode_flows * problem.network.length).sum(axis=1)
     cost = float((problem.pce * (state.vehicle_times + problem.distance_to_time * lengths)).sum())
-    return 1 + (welfare(optimum) - welfare(equilibrium)) / cost if cost else 1.0
+    lost = (welfare(optimum) - welfare(equilibrium)) / cost if cost else 0.0
+    if lost < -1e-9 - 100 * optimum.gap:
+        raise InputError(
+            "the equilibrium is better than the optimum; solve both with the same turns, closed "
+            "arcs, responses and routes"
+        )
+    return 1 + lost
+
+
+def _unlike(first: Problem, second: Problem) -> str | None:
+    """Name an input in which two problems differ, whatever the order of their arcs and modes."""
+
+    def figures(problem: Problem) -> dict[str, list[float]]:
+        network, pairs = problem.network, problem.pairs
+        trips = problem.pce[pairs.mode] * pairs.trips
+        times = problem.travel_times(np.full(network.arc_count, trips.sum() / 10))
+        return {
+            "trips": [len(pairs), trips.sum()],
+            "networks": [network.arc_count, network.length.sum(), np.log1p(times).sum()],
+            "distance_to_time": [trips @ problem.distance_to_time[pairs.mode]],
+        }
+
+    own, other = figures(first), figures(second)
+    return next((name for name in own if not np.allclose(own[name], other[name], 1e-10, 0)), None)

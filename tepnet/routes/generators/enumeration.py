@@ -108,8 +108,8 @@ def enumerate_routes(
     limit = min(whole_number(max_routes, "max_routes"), _COUNTLESS)
     rules = _rules(min(_k_for(method, k), limit + 1), max_detour, max_overlap, penalty)
     seed, spread = checked_randomness(seed, spread)
-    randomness = Randomness.of(seed, spread) if method == "simulation" else None
     network, budget = network_of(graph), Budget.of(limit)
+    randomness = Randomness.of(network, seed, spread) if method == "simulation" else None
     _check_result(network, method, weight, result)
     problem = reachable_part(Problem.build(network, demand), unreachable)
     ranked = rankings(problem, weight, result)

@@ -27,6 +27,7 @@ class Draws(NamedTuple):
     """What the simulation works with. The last five are per pair."""
 
     seed: Ints  # one uint64
+    keys: Ints  # per link: by which it draws its factor
     factors: Floats
     tolling: Tolling
     labels: Labels

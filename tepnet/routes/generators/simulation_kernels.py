@@ -107,7 +107,7 @@ def _search(job: Job, draws: Draws, state: np.uint64, wanting: int) -> None:
                 draws.best[pair], draws.cost[pair] = label, cost
         for slot in range(graph.in_start[node], graph.in_start[node + 1]):
             link = graph.in_links[slot]
-            factor = draws.factors[_hash(state, graph.arc[link] + 1) & mask]
+            factor = draws.factors[_hash(state, draws.keys[link]) & mask]
             extend_backwards(graph, tolling, labels, label, link, factor * job.tree.weight[link])
 
 

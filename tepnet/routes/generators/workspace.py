@@ -10,6 +10,7 @@ from tepnet.arguments import number, whole_number
 from tepnet.errors import InputError
 from tepnet.model.arrays import Floats, Ints
 from tepnet.model.curves import Curve, Polyline, Polynomial, as_curve
+from tepnet.model.network import Network
 from tepnet.model.pair_curves import PairCurves
 from tepnet.model.terms import pack_tolls
 from tepnet.model.tolls import ModeTolls
@@ -116,20 +117,26 @@ def new_labels(graph: SearchGraph, tolling: Tolling, scale: int) -> Labels:
 
 @dataclass(frozen=True, eq=False)
 class Randomness:
-    """The simulation's seed, and the equally likely factors of an arc's weight."""
+    """The simulation's seed, and the equally likely factors of an arc's weight.
+
+    Arcs draw by their `ranks`, which follow their ids, so the order of a file does not count.
+    """
 
     seed: Ints
+    ranks: Ints
     factors: Floats
 
     @classmethod
-    def of(cls, seed: int, spread: float) -> Self:
+    def of(cls, network: Network, seed: int, spread: float) -> Self:
         """The factors are lognormal, with a mean of 1 and a standard deviation of `spread`."""
         from scipy.special import ndtri
 
         variance = np.log1p(spread**2)
         normal = ndtri((np.arange(_FACTORS) + 0.5) / _FACTORS)
         state = np.random.SeedSequence(seed).generate_state(1, np.uint64)
-        return cls(state, np.exp(np.sqrt(variance) * normal - variance / 2))
+        ids = [i if isinstance(i, int) else str(i) for i in network.arc_ids.tolist()]
+        ranks = np.argsort(np.argsort(ids, kind="stable"))
+        return cls(state, ranks + 1, np.exp(np.sqrt(variance) * normal - variance / 2))
 
     def draws(self, graph: SearchGraph, tolling: Tolling | None, pairs: int, scale: int) -> Draws:
         """Make room to simulate some pairs, whose tolls these are."""
@@ -139,7 +146,10 @@ class Randomness:
             tolling.ceiling[:] = 0
         labels, pair_at = new_labels(graph, tolling, scale), np.full(graph.node_count, -1)
         counts = np.empty((4, pairs), dtype=np.int64)
-        return Draws(self.seed, self.factors, tolling, labels, pair_at, np.empty(pairs), *counts)
+        keys = on_links(graph, self.ranks).astype(np.int64)
+        return Draws(
+            self.seed, keys, self.factors, tolling, labels, pair_at, np.empty(pairs), *counts
+        )
 
 
 def checked_randomness(seed: object, spread: object) -> tuple[int, float]:

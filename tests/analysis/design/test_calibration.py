@@ -86,6 +86,11 @@ def test_elastic_trips_are_adjusted_before_they_are_suppressed():
     assert estimate.demand.demand.demand[0] == pytest.approx(300, rel=1e-4)
 
 
+def test_a_count_that_no_trip_can_meet_is_told():
+    with pytest.warns(tn.InputWarning, match=r"no trip takes arc slow"):
+        tn.estimate_demand(two_roads()[0], {("A", "B"): 50}, {"slow": 20})
+
+
 def test_a_search_that_is_stopped_returns_its_best_so_far():
     with pytest.warns(tn.ConvergenceWarning, match="best so far.*max_solves"):
         estimate = tn.estimate_demand(two_roads()[0], TRIPS, {"fast": 200}, max_solves=3)

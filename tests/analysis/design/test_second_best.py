@@ -6,6 +6,8 @@ from itertools import product
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
+from scipy.special import expit
 
 import tepnet as tn
 from tests.small import quiet
@@ -87,6 +89,36 @@ def test_it_is_seeded_and_never_worse_than_the_start(shared):
     assert first.value == first.history.best.iloc[-1] == first.result.total_travel_time
     assert first.value < first.start_value == pytest.approx(7480225.34)
     assert tn.optimize_tolls(two_roads()[0], CARS, ["slow"]).tolls["slow"] == 0
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_where_modes_tie_the_design_is_for_the_most_likely_flows(order):
+    graph, _ = two_roads()
+    modes = [CARS, replace(CARS, name="truck", demand={("A", "B"): 40}, pce=2.5)][::order]
+    with pytest.warns(tn.InputWarning, match="is for the most likely flows"):
+        design = tn.optimize_tolls(graph, modes, ["fast"], objective="revenue")
+
+    def loss(odds):
+        # A truck's log-odds for the fast road are 2.5 times a car's. It takes 200 − 10 toll PCE.
+        cars, trucks = 200 * expit(odds), 40 * expit(2.5 * odds)
+        return -(cars + trucks) * (200 - cars - 2.5 * trucks) / 10
+
+    assert design.value == pytest.approx(-minimize_scalar(loss, (-2, 0)).fun, rel=1e-5)
+
+
+def test_many_tolls_leave_a_start_at_which_nobody_pays():
+    graph = nx.disjoint_union_all([two_roads(toll=50)[0]] * 4)
+    for number, (*_, arc) in enumerate(graph.edges(data=True)):
+        arc["arc_id"] = number
+    cars = replace(CARS, demand={(2 * k, 2 * k + 1): 200 for k in range(4)})
+    design = tn.optimize_tolls(graph, cars, [0, 2, 4, 6], objective="revenue", bounds=(0, 100))
+    assert (design.start_value, design.value) == pytest.approx((0, 4 * 7.5 * 75))
+
+
+def test_a_toll_that_changes_nothing_is_told():
+    graph = tn.change_arcs(two_roads()[0], arcs=["fast"], close=True)
+    with pytest.warns(tn.InputWarning, match="no toll that was tried changes"):
+        tn.optimize_tolls(graph, CARS, ["fast"])
 
 
 def interrupt(row):

@@ -20,6 +20,15 @@ def test_the_seed_decides_the_set():
     assert first == again != other
 
 
+def test_the_order_of_arcs_with_text_ids_does_not_count():
+    arcs = [
+        (tail, head, {"arc_id": f"r{n}", "free_flow_time": 1 + math.sin(n) ** 2, "capacity": 1})
+        for n, (tail, head) in enumerate(grid(4).edges())
+    ]
+    first, second = (nx.MultiDiGraph(arcs[::order]) for order in (1, -1))
+    assert simulated(first, every_pair(first)) == simulated(second, every_pair(first))
+
+
 def test_ties_for_the_first_route_fall_as_in_the_other_methods():
     graph = grid(4)
     nx.set_edge_attributes(graph, 1, "free_flow_time")
