@@ -85,9 +85,10 @@ class Workers:
 
         def call_helpers() -> None:
             wanted = min(self.threads, len(waiting)) - 1
-            helpers.extend([self._pool.submit(work, False) for _ in range(wanted)])
+            helpers.extend([self._pool.submit(work, None) for _ in range(wanted)])
 
-        def work(leading: bool) -> None:
+        # This is given `call_helpers`, as to name it would make a cycle that keeps all in memory.
+        def work(call: Callable[[], None] | None) -> None:
             try:
                 while True:
                     try:
@@ -97,8 +98,8 @@ class Workers:
                     outputs[position] = task(item)
                     self._done = len(outputs) / len(items)
                     self.pulse()
-                    if leading and not helpers and perf_counter() > started + _WORTH_SHARING:
-                        call_helpers()
+                    if call and not helpers and perf_counter() > started + _WORTH_SHARING:
+                        call()
             finally:
                 waiting.clear()  # after an error or Ctrl-C, the other threads stop too
 
@@ -107,7 +108,7 @@ class Workers:
         self._done, self._due = 0.0, started + _PULSE
         if self._seconds_an_item.get(kind, math.inf) * len(items) >= _WORTH_SHARING:
             call_helpers()
-        work(True)
+        work(call_helpers)
         for helper in helpers:
             if not helper.cancel():
                 while not wait([helper], _PULSE).done:
@@ -116,4 +117,4 @@ class Workers:
         if kind is not None and items:
             seconds = (perf_counter() - started) * (len(helpers) + 1)
             self._seconds_an_item[kind] = seconds / len(items)
-        return [outputs[position] for position in range(len(items))]
+        return [outputs.pop(position) for position in range(len(items))]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from operator import call
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -86,16 +87,12 @@ def write_csv(tables: pd.DataFrame | Iterable[Part], path: Path) -> None:
     def next_batch() -> list[Callable[[], Any]]:
         return list(islice(tasks, _TASKS_AT_A_TIME))
 
-    def do(place: int) -> None:
-        work[place] = work[place]()  # `map` would hold its outputs until garbage is collected
-
     ready: list[Any] = []
     with path.open("wb") as file, Workers(_THREADS) as workers:
         batch = next_batch()
         while batch:  # spell one batch while the next is fetched and the last is written
             work: list[Any] = [next_batch, partial(file.writelines, ready), *batch]
-            workers.map(do, range(len(work)))
-            batch, _, *ready = work
+            batch, _, *ready = workers.map(call, work)
         file.writelines(ready)
 
 
