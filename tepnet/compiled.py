@@ -13,21 +13,31 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _KERNEL_MODULES = {__name__}
-# Machine code that misses a symbol ends the process, so untried versions load in numba's own way.
+# Machine code that misses a symbol ends the process, so untried versions work in numba's own way.
 _LOADS_WITHOUT_COMPILER = numba.version_info.short <= (0, 68)
+_OPTIMIZES_ONCE = numba.version_info.short == (0, 68)
+
+# Numba compiles an inner function again for each kind of integer, unless they are made one.
+signed = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and cache it on disk where that is possible."""
+    """Compile a function that Python calls, and cache it on disk where that is possible.
+
+    It allocates and returns no array, and so has no references to count.
+    """
     _KERNEL_MODULES.add(function.__module__)
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(pipeline_class=_Compiler, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # there is no source file, or no folder to write to
         compiled._cache = _SourceCache(function)
     return cast(Function, compiled)
@@ -40,8 +50,46 @@ def inner(function: Function) -> Function:
     cost more than the work of a short function.
     """
     _KERNEL_MODULES.add(function.__module__)
-    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(pipeline_class=_Compiler, **options)(function))
+
+
+class _Compiler(Compiler):  # type: ignore[misc]
+    """Numba's compiler, but it optimizes and translates only whole kernels.
+
+    Numba would do both for each inner function, and again for every caller up the chain.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        if _OPTIMIZES_ONCE:
+            state = self.state
+            kind = _InnerCode if state.flags.forceinline else _KernelCode
+            state.library = kind(state.targetctx.codegen(), function.__qualname__)
+            state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _KernelCode(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """Leave this to the passes over the whole kernel."""
+
+    def _optimize_final_module(self) -> None:
+        """Make one pass, where numba makes two to prune the counting of references."""
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _InnerCode(_KernelCode):
+    def _optimize_final_module(self) -> None:
+        """Set a copy aside for the callers, and have no machine code made of the original."""
+        self._shared_module = self._final_module.clone()
+        for module, linkage in (
+            (self._shared_module, "linkonce_odr"),
+            (self._final_module, "available_externally"),
+        ):
+            for function in module.functions:
+                if not function.is_declaration:
+                    function.linkage = linkage
 
 
 class _SourceCache(FunctionCache):  # type: ignore[misc]
