@@ -137,6 +137,7 @@ class DelayFunctions:
     Attributes:
         rising: Marks the arcs whose value depends on their flow.
         strict: Marks those on which it rises at every flow.
+        lipschitz: Whether all slopes are sure to be finite, so that rounding a flow does no harm.
     """
 
     def __init__(self, network: "Network", marginal: Corners | None = None) -> None:
@@ -156,6 +157,7 @@ class DelayFunctions:
         arcs["delay"], arcs["per_capacity"] = np.where(varies | ~power, delay, 0), per_capacity
         arcs["beta"] = np.select([akcelik, varies & power], [beta * per_capacity, beta], 4)
         self.rising: Bools = varies
+        self.lipschitz = marginal is None and bool((arcs["beta"][power] >= 1).all())
         self.strict: Bools = varies
         if not plain:
             arcs["kind"], arcs["alpha"] = kind, np.nan_to_num(alpha)
@@ -179,7 +181,7 @@ class DelayFunctions:
 
     def states(self, flows: Floats | float) -> Records:
         """Fresh records of each arc's `flow`, `cost` and `slope`, which kernels may update."""
-        arcs = self._arcs.copy()
+        arcs = self._arcs.view(np.uint8).copy().view(self._arcs.dtype)  # quicker than by field
         _set_flows(arcs, np.full(len(arcs), flows, dtype=float), self.tables)
         return arcs
 

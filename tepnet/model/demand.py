@@ -55,7 +55,10 @@ def demand_column(table: pd.DataFrame, column: str, owner: str) -> Floats:
     if column not in table.columns:
         remedy = suggestion(column, map(str, table.columns))
         raise InputError(f'{owner}: demand has no column "{column}"; {remedy}')
-    values: Floats = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    numbers = table[column]
+    if numbers.dtype != np.float64:
+        numbers = pd.to_numeric(numbers, errors="coerce")
+    values: Floats = numbers.to_numpy(float, na_value=np.nan)
     bad = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
     if len(bad):
         origin, destination, given = (table[name].iloc for name in (*COLUMNS[:2], column))

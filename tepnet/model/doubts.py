@@ -67,6 +67,8 @@ def check_mode_names(network: Network, modes: Sequence[str]) -> None:
 
 def check_zones(network: Network, origin: Ints, destination: Ints) -> None:
     """Warn of the trip ends that other pairs' routes may pass through, unless that was asked."""
+    if network.reading.get("through_stated"):
+        return
     ends = np.bincount(np.append(origin, destination), minlength=network.node_count)
     passed = (ends > 0) & (ends < len(origin)) & network.through
     if not passed.any() or not (passed := passed & _unasked(network, ends > 0)).any():
@@ -102,8 +104,8 @@ def _unasked(network: Network, is_end: Bools) -> Bools:
     In a graph that was built by hand, trips may run between any nodes. They count as zones if
     they are marked so, or if no arc joins two of them.
     """
-    if reading := network.reading:
-        return np.full(network.node_count, not reading.get("through_stated"))
+    if network.reading:
+        return np.ones(network.node_count, dtype=bool)
     apart = bool(network.attributes.get("zones")) or not any(
         is_end[network.tail] & is_end[network.head]
     )

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from copy import copy
 from dataclasses import replace
-from itertools import count, repeat
+from itertools import chain, count, repeat
+from operator import itemgetter, methodcaller
 from types import NoneType
 from typing import Any
 
@@ -59,19 +60,22 @@ def unchecked_network(graph: nx.Graph) -> Network:
             f"the network is a {type(graph).__name__}; give a NetworkX graph, such as "
             "read_network returns"
         )
-    position = {node: index for index, node in enumerate(graph)}
+    position = dict(zip(graph, count()))
     tail, head, attributes = _directed_arcs(graph, position)
     ids = _arc_ids(attributes)
     if pd.api.types.infer_dtype(ids) == "integer":
         order = np.argsort(label_column(ids), kind="stable")
         tail, head, ids, attributes = tail[order], head[order], ids[order], attributes[order]
-    arc_attributes = tuple(attributes)
-    node_attributes = tuple(dict(data) for _, data in graph.nodes(data=True))
+    arc_attributes = tuple(attributes.tolist())
+    given = set().union(*arc_attributes)
+    node_attributes = tuple(map(dict, map(itemgetter(1), graph.nodes(data=True))))
     through = _column(node_attributes, "through", True)
     if not set(map(type, through)) <= {bool}:
         through = list(map(_is_through, position, through))
-    numbers = {name: _numbers(arc_attributes, name) for name in ARC_NUMBERS}
-    functions = _delay_functions(arc_attributes, graph.graph.get("delay_functions"))
+    numbers = _all_numbers(arc_attributes)
+    functions = None
+    if "delay_function" in given:
+        functions = _delay_functions(arc_attributes, graph.graph.get("delay_functions"))
     if functions is not None:
         for name in ("alpha", "beta"):  # BPR's defaults are no other function's
             absent = pd.isna(objects(_column(arc_attributes, name, None)))
@@ -85,9 +89,9 @@ def unchecked_network(graph: nx.Graph) -> Network:
         **numbers,
         turns=None,
         delay_function=functions,
-        preload=_preloads(arc_attributes),
-        allowed_modes=tuple(
-            _allowed_modes(data) if "modes" in data else None for data in arc_attributes
+        preload=_preloads(arc_attributes) if "preload" in given else None,
+        allowed_modes=(
+            tuple(map(_allowed_modes, arc_attributes)) if "modes" in given else (None,) * len(ids)
         ),
         node_attributes=node_attributes,
         arc_attributes=arc_attributes,
@@ -170,26 +174,35 @@ def _describe(network: Network, name: str, arc: int) -> str:
 
 def _directed_arcs(graph: nx.Graph, position: dict[Hashable, int]) -> tuple[Ints, Ints, Objects]:
     """Each arc's tail, its head, and a copy of its attributes."""
-    tails, heads, attributes = [], [], []
-    parallel = graph.is_multigraph()
-    for node, neighbours in graph.adjacency():
-        for neighbour, between in neighbours.items():
-            for data in between.values() if parallel else (between,):
-                tails.append(position[node])
-                heads.append(position[neighbour])
-                attributes.append(dict(data))
-    if not attributes:
+    nodes, neighbours = (list(map(itemgetter(part), graph.adjacency())) for part in (0, 1))
+    tails = np.repeat(_positions(nodes, position), list(map(len, neighbours)))
+    heads, edges = _positions(chain.from_iterable(neighbours), position), _values(neighbours)
+    if graph.is_multigraph():
+        parallel = np.fromiter(map(len, edges), dtype=int, count=len(edges))
+        tails, heads, edges = tails.repeat(parallel), heads.repeat(parallel), _values(edges)
+    if not edges:
         raise InputError("the network has no arcs; add edges with free_flow_time and capacity")
+    attributes = np.fromiter(map(dict, edges), dtype=object, count=len(edges))
     if not graph.is_directed():
-        for tail, head, data in zip(tails, heads, attributes, strict=True):
-            if tail > head and not _is_blank(data.get("arc_id")):
+        for data in attributes[tails > heads]:
+            if not _is_blank(data.get("arc_id")):
                 data["arc_id"] = reverse_arc_id(data["arc_id"])
-    return np.array(tails, dtype=np.int32), np.array(heads, dtype=np.int32), objects(attributes)
+    return tails, heads, attributes
+
+
+def _positions(nodes: Iterable[Hashable], position: dict[Hashable, int]) -> Ints:
+    return np.fromiter(map(position.__getitem__, nodes), dtype=np.int32)
+
+
+def _values(mappings: list[Mapping[Any, Any]]) -> list[Any]:
+    """The values of them all. Those of a view of a graph are no dicts, and are slower to read."""
+    values = dict.values if set(map(type, mappings)) == {dict} else methodcaller("values")
+    return list(chain.from_iterable(map(values, mappings)))  # type: ignore[arg-type]
 
 
 def _arc_ids(attributes: Objects) -> Objects:
     """Read the arcs' ids. Those without one are numbered on from the highest whole-number id."""
-    ids = objects(_column(attributes, "arc_id", None))
+    ids = objects(_column(attributes.tolist(), "arc_id", None))
     blank = np.flatnonzero(pd.isna(ids))
     if len(blank):
         last = max([0, *(key for key in map(canonical, ids) if isinstance(key, int))])
@@ -205,7 +218,7 @@ def _column(attributes: Iterable[dict[Any, Any]], name: str, default: object) ->
 
 def _check_unique(ids: Objects) -> None:
     try:
-        if len(set(ids)) == len(ids):
+        if len(set(ids.tolist())) == len(ids):
             return
     except TypeError:
         raise InputError("an arc_id is a list or the like; give a number or a text") from None
@@ -214,6 +227,16 @@ def _check_unique(ids: Objects) -> None:
         f"several arcs have the arc_id {some(repeated, len(repeated))}; give each arc its own, "
         "or leave arc_id out"
     )
+
+
+def _all_numbers(attributes: tuple[dict[Any, Any], ...]) -> dict[str, Floats]:
+    """Read `ARC_NUMBERS`, in one pass if every arc has them all."""
+    given = chain.from_iterable(map(itemgetter(*ARC_NUMBERS), attributes))
+    try:
+        rows = np.fromiter(given, dtype=float, count=len(attributes) * len(ARC_NUMBERS))
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return {name: _numbers(attributes, name) for name in ARC_NUMBERS}
+    return {name: rows[place :: len(ARC_NUMBERS)].copy() for place, name in enumerate(ARC_NUMBERS)}
 
 
 def _numbers(attributes: tuple[dict[Any, Any], ...], name: str) -> Floats:
@@ -247,7 +270,7 @@ def _is_through(node: Hashable, value: object) -> bool:
 
 def _allowed_modes(data: dict[Any, Any]) -> frozenset[str] | None:
     """Read an arc's `modes`. Blank opens it to all, and an empty collection closes it to all."""
-    given = data["modes"]
+    given = data.get("modes")
     if _is_blank(given):
         return None
     if not isinstance(given, Iterable):

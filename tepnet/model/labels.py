@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Hashable
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ class LabelIndex:
     """Finds the position of a label: by the label itself, or else by its canonical form."""
 
     def __init__(self, labels: Collection[Hashable]) -> None:
-        self._exact = {label: position for position, label in enumerate(labels)}
+        self._exact = dict(zip(labels, count()))
 
     @cached_property
     def _loose(self) -> dict[Hashable, int]:
@@ -71,9 +72,19 @@ class LabelIndex:
         """Find a column of labels; -1 marks the unknown and the missing."""
         if not isinstance(labels, np.ndarray | pd.Series | pd.Index):
             labels = objects(labels)
-        codes, distinct = pd.factorize(labels)
+        codes, distinct = _factorized(labels)
         given = distinct.tolist()
         found = list(map(self._exact.get, given))
         if None in found:
             found = list(map(self.position, given))
-        return np.array([*found, -1], dtype=np.int32)[codes]  # type: ignore[no-any-return]
+        return np.array([*found, -1], dtype=np.int32).take(codes)
+
+
+def _factorized(labels: Any) -> tuple[Ints, Any]:
+    """Give codes, and the label of each. A narrow range of numbers needs no hashing."""
+    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind == "i" and len(labels):
+        numbers = np.asarray(labels)
+        least, most = int(numbers.min()), int(numbers.max())
+        if most - least < len(numbers) // 32:
+            return numbers - least, least + np.arange(most - least + 1)
+    return pd.factorize(labels)  # type: ignore[no-any-return]

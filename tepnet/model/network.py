@@ -134,6 +134,8 @@ class Network:
     def open_to(self, mode: str, among: Sequence[str] = ()) -> Bools:
         """Mark the arcs that a mode may use. Modes that it is `among` keep their own names."""
         opens = {listed: admits(listed, mode, among) for listed in set(self.allowed_modes)}
+        if len(opens) == 1:
+            return np.full(self.arc_count, any(opens.values()))
         return np.array([opens[listed] for listed in self.allowed_modes], bool)
 
     @cached_property

@@ -36,11 +36,16 @@ class Pairs:
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
         names = [column.name for column in fields(cls)]
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
     def find(self, mode: Ints | int, origin: Ints, destination: Ints) -> Ints:
         """Find pairs by mode and nodes; -1 marks those that are not here."""
+        asked, held = (mode, origin, destination), (self.mode, self.origin, self.destination)
+        if all(map(np.array_equal, asked, held)):
+            return np.arange(len(self))
         size = 2 + max(
             int(nodes.max(initial=0))
             for nodes in (origin, destination, self.origin, self.destination)
@@ -83,7 +88,7 @@ def describe_pairs(network: Network, pairs: Pairs, rows: Ints) -> str:
 
 def _merge_repeats(network: Network, pairs: Pairs, owner: str) -> Pairs:
     keys = pairs.origin.astype(np.int64) * network.node_count + pairs.destination
-    if np.diff(np.sort(keys, kind="stable")).all():
+    if (keys[1:] > keys[:-1]).all() or np.diff(np.sort(keys)).all():
         return pairs
     codes, _ = pd.factorize(keys)
     _, first, uses = np.unique(codes, return_index=True, return_counts=True)

@@ -17,9 +17,10 @@ def pack_terms(problem: Problem, rows: Ints) -> Terms:
     """Pack the given pairs, in the given order."""
     pairs = problem.pairs
     records = np.zeros(len(rows), dtype=PAIR_TERMS)
-    records["trips"], records["sensitivity"] = pairs.trips[rows], pairs.sensitivity[rows]
-    if problem.functions:  # such a model comes here only for the search, which needs no more
+    records["trips"] = pairs.trips.take(rows)
+    if problem.functions or not pairs.sensitivity.any():  # the search and fixed demand need no more
         return Terms(records, packed_curves([]))
+    records["sensitivity"] = pairs.sensitivity[rows]
     exponential = [isinstance(mode.response, ExponentialDemand) for mode in problem.modes]
     records["exponential"] = np.array(exponential)[pairs.mode[rows]]
     records["disutility"] = problem.disutility.index[rows]

@@ -35,10 +35,14 @@ def hidden_gap(
     if huge.any() and not any(mode.route_cost for mode in problem.modes):
         rest = routes.least(problem, times - routes.tree.total((arc_times - typical) * huge))
         scale = np.minimum(least, rest)
-    excess = flows * np.maximum(times * (1 - _ROUNDING) - least[routes.pair], 0)
-    unmet = sums(routes.pair, flows, len(pairs)) - problem.demand_at(problem.disutility(least))
-    errors = sums(routes.pair, excess, len(pairs)) / np.maximum(scale, 1e-3 * typical)
-    errors += np.maximum(np.abs(unmet) - _ROUNDING * pairs.trips, 0)
+    fixed = all(mode.response is None for mode in problem.modes)
+    errors = sums(routes.pair, flows, len(pairs))
+    errors -= pairs.trips if fixed else problem.demand_at(problem.disutility(least))
+    errors = np.maximum(np.abs(errors) - _ROUNDING * pairs.trips, 0)
+    excess = times * (1 - _ROUNDING) - least.take(routes.pair)
+    slow = np.flatnonzero(excess > 0)
+    pair = routes.pair[slow]
+    np.add.at(errors, pair, flows[slow] * excess[slow] / np.maximum(scale[pair], 1e-3 * typical))
     mean, worst = errors.sum() / pairs.trips.sum(), (errors / pairs.trips).max()
     return float(max(mean / _MEAN_LEEWAY, (worst / _WORST_LEEWAY) ** 2))
 
@@ -71,4 +75,5 @@ def tell_absurd_delays(network: Network, flows: Floats, travel_times: Floats) ->
 
 def _typical_time(network: Network) -> float:
     positive = network.free_flow_time[network.free_flow_time > 0]
-    return float(np.quantile(positive, 0.5, method="lower")) if len(positive) else 1.0
+    middle = (len(positive) - 1) // 2
+    return float(np.partition(positive, middle)[middle]) if len(positive) else 1.0

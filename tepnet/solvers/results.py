@@ -66,7 +66,7 @@ def build_result(
         network_gap=whole_gap,
         objective=np.nan
         if problem.functions
-        else _objective(problem, state, arc_flows) + final.entropy_term,
+        else _objective(problem, state, final.mode_flows) + final.entropy_term,
         method=method,
         seconds=run.seconds,
         _progress=tuple(run.progress),
@@ -86,16 +86,19 @@ def build_result(
     )
 
 
-def _objective(problem: Problem, route_flows: RouteFlows, arc_flows: Floats) -> float:
+def _objective(problem: Problem, route_flows: RouteFlows, mode_flows: Floats) -> float:
     """Beckmann's integral, plus the constant route terms, less the integral of inverse demand.
 
     Each mode counts by its PCE.
     """
     routes, pairs = route_flows.routes, problem.pairs
     pce = problem.pce[pairs.mode]
-    value = problem.arc_costs.integral(arc_flows)
+    value = problem.arc_costs.integral(problem.pce_flows(mode_flows))
+    if problem.distance_to_time.any():
+        distances = (mode_flows * problem.network.length).sum(axis=1)
+        value += (problem.pce * problem.distance_to_time * distances).sum()
     if len(routes):
-        value += (pce[routes.pair] * route_flows.flow * routes.constant_times(problem)).sum()
+        value += (pce[routes.pair] * route_flows.flow * routes.extras(problem)).sum()
     if pairs.sensitivity.any():
         value -= (pce * benefits(problem, sums(routes.pair, route_flows.flow, len(pairs)))).sum()
     return float(value)

@@ -41,7 +41,7 @@ def unreachable_pairs(problem: Problem) -> Bools:
     pairs = problem.pairs
     lost = np.zeros(len(pairs), dtype=bool)
     for mode, open_arcs in enumerate(problem.open_arcs):
-        own = pairs.mode == mode
+        own = slice(*np.searchsorted(pairs.mode, np.array([mode, mode + 1], pairs.mode.dtype)))
         lost[own] = ~connected(
             search_graph(problem, mode), open_arcs, pairs.origin[own], pairs.destination[own]
         )
@@ -107,19 +107,15 @@ def _ban(problem: Problem, mode: int, route: list[int]) -> str:
 
 def connected(graph: SearchGraph, open_arcs: Bools, origin: Ints, destination: Ints) -> Bools:
     """Whether a route of open arcs leads from each origin to its destination."""
-    usable, origin, destination = (
-        on_links(graph, open_arcs, True),
-        graph.starts[origin],
-        graph.ends[destination],
-    )
+    usable = on_links(graph, open_arcs, True)
     # On a road network, nearly every pair is connected by way of any busy junction.
     hub = np.array([np.argmax(np.diff(graph.out_start) * np.diff(graph.in_start))])
     reverse = graph._replace(head=graph.tail, out_start=graph.in_start, out_links=graph.in_links)
     to_hub, from_hub = (_reached(way, usable, hub)[0] > 0 for way in (reverse, graph))
-    joined = to_hub[origin] & from_hub[destination]
+    joined = to_hub[graph.starts].take(origin) & from_hub[graph.ends].take(destination)
     rest = np.flatnonzero(~joined)
-    sources, place = np.unique(origin[rest], return_inverse=True)
-    words = _reached(graph, usable, sources)[place >> 6, destination[rest]]
+    sources, place = np.unique(graph.starts[origin[rest]], return_inverse=True)
+    words = _reached(graph, usable, sources)[place >> 6, graph.ends[destination[rest]]]
     joined[rest] = (words >> (place & 63).astype(np.uint64)) & np.uint64(1)
     return joined  # type: ignore[no-any-return]
 
