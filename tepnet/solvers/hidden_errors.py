@@ -27,14 +27,17 @@ def hidden_gap(
 
     That error is the pair's excess cost over its time without any huge arcs, plus its share of
     unmet trips. The mean trip's may be ten times the gap, and the worst 20 times its square root.
+    Where huge arcs take nearly all the time, the gap says little, and the mean must itself meet it.
     """
     pairs, typical = problem.pairs, _typical_time(problem.network)
     if not len(pairs):
         return 0.0
-    scale, huge = least, arc_times > _HUGE * typical
+    scale, leeway, huge = least, _MEAN_LEEWAY, arc_times > _HUGE * typical
     if huge.any() and not any(mode.route_cost for mode in problem.modes):
         rest = routes.least(problem, times - routes.tree.total((arc_times - typical) * huge))
         scale = np.minimum(least, rest)
+        if _MEAN_LEEWAY * (pairs.trips * scale).sum() < (pairs.trips * least).sum():
+            leeway = 1
     fixed = all(mode.response is None for mode in problem.modes)
     errors = sums(routes.pair, flows, len(pairs))
     errors -= pairs.trips if fixed else problem.demand_at(problem.disutility(least))
@@ -44,7 +47,7 @@ def hidden_gap(
     pair = routes.pair[slow]
     np.add.at(errors, pair, flows[slow] * excess[slow] / np.maximum(scale[pair], 1e-3 * typical))
     mean, worst = errors.sum() / pairs.trips.sum(), (errors / pairs.trips).max()
-    return float(max(mean / _MEAN_LEEWAY, (worst / _WORST_LEEWAY) ** 2))
+    return float(max(mean / leeway, (worst / _WORST_LEEWAY) ** 2))
 
 
 def refuse_overflow(network: Network, flows: Floats, travel_times: Floats) -> None:

@@ -53,7 +53,7 @@ def test_an_arc_that_its_trips_cannot_avoid_changes_no_flow(shared):
         tn.read_network(folder / "Anaheim_net.tntp"),
         tn.read_demand(folder / "Anaheim_trips.tntp"),
     )
-    before = tn.solve(graph, trips, gap=1e-12).arcs.flow
+    before = tn.solve(graph, trips, gap=1e-14).arcs.flow
     next(arc for *_, arc in graph.edges(data=True) if arc["arc_id"] == 103)["capacity"] = 100
     with pytest.warns(tn.InputWarning, match="absurd: arc 103"):
         assert (tn.solve(graph, trips).arcs.flow - before).abs().max() < 1
