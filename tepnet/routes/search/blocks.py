@@ -1,6 +1,6 @@
 """A problem's routes, split into blocks of origins that threads can work on apart."""
 
-import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,14 +13,14 @@ from tepnet.model.route_tree_kernels import load_inwards
 from tepnet.model.terms import pack_terms, pack_tolls
 from tepnet.model.terms_kernels import Terms, TollCurves
 from tepnet.routes.search import pool as pools
+from tepnet.routes.search.lane_kernels import LANES
 from tepnet.routes.search.pool_kernels import STEPS, Pool, flows_at_last_steps
 from tepnet.routes.search.pricing_kernels import time_routes
+from tepnet.routes.search.spares import Spares
 from tepnet.workers import Workers
 
-# The origins in a block: a few vector registers wide. It does not depend on the thread count, and
-# so neither does any result.
-LANES = 32
 _ARCS_A_ROUTE = 100  # a guess, to size the first pools
+_SPARSE = 0.1  # of the nodes
 _LOOSE = 1.4  # the growth at which passes over dead steps start to cost more than repacking
 
 
@@ -48,24 +48,13 @@ class Block:
             self.packed_steps = int(self.pool.size[STEPS])
 
 
-class _StepSpace(threading.local):
-    """Each thread's working space of one float a step."""
-
-    def __init__(self) -> None:
-        self._values = np.empty(0)
-
-    def of(self, pool: Pool) -> Floats:
-        if len(self._values) < pool.size[STEPS]:
-            self._values = np.empty(2 * pool.size[STEPS])
-        return self._values
-
-
 class Blocks:
     """All the blocks of a problem, and the weights by which each mode times its routes."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._steps = problem, _StepSpace()
+        self.problem, self._spares = problem, Spares()
         pairs, network = problem.pairs, problem.network
+        self.arc_keys = np.random.default_rng(0).integers(2**64, size=network.arc_count, dtype="u8")
         keys = pairs.mode.astype(np.int64) * network.node_count + pairs.origin
         order = np.argsort(keys, kind="stable")
         self.terms = terms = pack_terms(problem, order)
@@ -114,21 +103,39 @@ class Blocks:
         """Whether a mode's arc weights hold all its costs. If not, they hold no toll or turn."""
         return self._additive[mode]
 
+    @property
+    def sparse(self) -> bool:
+        """Whether an origin's routes pass so few nodes that searching is most of the work."""
+        steps = sum(block.pool.size[STEPS] for block in self.blocks)
+        origins = sum(len(block.origin_start) - 1 for block in self.blocks)
+        return bool(steps < _SPARSE * origins * self.problem.network.node_count)
+
     def weights(self, arc_costs: Floats) -> dict[int, Floats]:
         """Each mode's arc weights at the given arc costs."""
         return {mode: arc_costs + constant for mode, constant in self._constant_weights.items()}
 
     def time(self, block: Block, weights: dict[int, Floats]) -> None:
         """Give a block's routes their generalized times, and its pairs the least of them."""
-        time_routes(block.pool, weights[block.mode], self._steps.of(block.pool), block.least)
+        time_routes(block.pool, weights[block.mode], self._per_step(block), block.least)
 
-    def arc_flows(self, block: Block) -> Floats:
-        """The vehicles that a block's routes put on each arc."""
-        flows = np.zeros(self.problem.network.arc_count)
-        pool, step_flows = block.pool, self._steps.of(block.pool)
-        flows_at_last_steps(pool, step_flows)
-        load_inwards(pool.parent[: pool.size[STEPS]], pool.arc, step_flows, flows)
-        return flows
+    def mode_flows(self, workers: Workers, change: Callable[[Block], None] | None = None) -> Floats:
+        """Modes × arcs: the vehicles on all routes. Any `change` is first made to each block."""
+        total = np.zeros((len(self.problem.modes), self.problem.network.arc_count))
+
+        def load(block: Block) -> Floats:
+            if change is not None:
+                change(block)
+            pool, step_flows, flows = block.pool, self._per_step(block), np.zeros(total.shape[1])
+            flows_at_last_steps(pool, step_flows)
+            load_inwards(pool.parent[: pool.size[STEPS]], pool.arc, step_flows, flows)
+            return flows
+
+        for block, flows in zip(self.blocks, workers.map(load, self.blocks), strict=True):
+            total[block.mode] += flows
+        return total
+
+    def _per_step(self, block: Block) -> Floats:
+        return self._spares.array("steps", block.pool.size[STEPS], float)
 
     def by_pair(self, name: str) -> Floats:
         """Each pair's `least` or `doubt`, when last priced."""
@@ -153,14 +160,18 @@ class Blocks:
 
     def fill(self, routes: Routes, flows: Floats, workers: Workers) -> None:
         """Put routes into the empty pools, each block's in the order that `split` gives."""
-        problem, sums = self.problem, {}
-        extras = routes.extras(problem)
+        problem, sums, extras = self.problem, {}, np.zeros(len(routes))
+        # With additive costs and no surcharge, a route's extra is its pair's fixed time.
+        if routes.surcharge.any() or not all(map(self.is_additive, self.modes)):
+            extras = routes.extras(problem)
         for mode in self.modes:
-            tolls, own = problem.tolls.of_mode[mode], problem.pairs.mode[routes.pair] == mode
+            tolls = problem.tolls.of_mode[mode]
             if tolls.arc_times is None or not self.is_additive(mode):
                 sums[mode] = tolls.sums(routes.tree)
-            else:
-                sums[mode] = np.empty((len(routes), 0))
+                continue
+            sums[mode] = np.empty((len(routes), 0))
+            if routes.surcharge.any():
+                own = problem.pairs.mode[routes.pair] == mode
                 extras[own] -= routes.tree.total(tolls.arc_times)[own]
         copies = np.zeros(len(routes.tree.parent), dtype=np.uint32)
 
@@ -176,29 +187,38 @@ class Blocks:
 
         workers.map(fill_block, list(zip(self.blocks, self.split(routes), strict=True)))
 
-    def export(self, chosen: list[tuple[Ints, Ints]]) -> tuple[Routes, Floats, Floats]:
-        """Gather each block's chosen routes and their pairs, in the problem's order of pairs.
+    def export(
+        self, choose: Callable[[Block], tuple[Ints, Ints]], workers: Workers
+    ) -> tuple[Routes, Floats, Floats]:
+        """Gather the routes that `choose` lists, with their pairs, for each block, pair by pair.
 
-        Returns the routes, their flows and their generalized times.
+        Returns the routes, their flows and their generalized times, in the problem's order.
         """
-        sizes = offsets_of(np.array([block.pool.size[STEPS] - 1 for block in self.blocks], int))
-        parent, arc = np.zeros((2, sizes[-1] + 1), dtype=np.uint32)
-        columns: dict[str, list[Ints]] = {
-            name: [np.empty(0, dtype)]
-            for name, dtype in (("pair", int), ("last", "u4"), ("flow", float), ("time", float))
-        }
-        for block, (routes, pairs), before in zip(
-            self.blocks, chosen, sizes.tolist(), strict=False
-        ):
+        chosen = workers.map(choose, self.blocks)
+        steps = offsets_of(np.array([b.pool.size[STEPS] - 1 for b in self.blocks], int)).tolist()
+        ends = offsets_of(np.array([len(routes) for routes, _ in chosen], int)).tolist()
+        parent, arc = np.empty((2, steps[-1] + 1), dtype=np.uint32)
+        parent[0] = arc[0] = 0
+        pair, last = np.empty(ends[-1], dtype=int), np.empty(ends[-1], dtype=np.uint32)
+        flows, times = np.empty((2, ends[-1]))
+
+        def copy(position: int) -> None:
+            block, (routes, pairs), before = (
+                self.blocks[position],
+                chosen[position],
+                steps[position],
+            )
             pool, own = block.pool, slice(1, block.pool.size[STEPS])
-            steps = slice(before + 1, before + own.stop)
-            np.add(pool.parent[own], before, out=parent[steps], where=pool.parent[own] > 0)
-            arc[steps] = pool.arc[own]
-            columns["pair"].append(block.rows[pairs])
-            columns["last"].append(pool.routes["last"][routes] + before)
-            columns["flow"].append(pool.routes["flow"][routes])
-            columns["time"].append(pool.routes["time"][routes])
-        pair, last, flows, times = (np.concatenate(column) for column in columns.values())
-        order = np.argsort(pair, kind="stable")
-        tree = RouteTree(parent, arc, last[order])
-        return Routes(tree, pair[order], np.zeros(len(order))), flows[order], times[order]
+            moved, rows = slice(before + 1, before + own.stop), slice(*ends[position:][:2])
+            np.add(pool.parent[own], before, out=parent[moved])
+            parent[moved][pool.parent[own] == 0] = 0
+            arc[moved] = pool.arc[own]
+            records = pool.routes.take(routes)
+            pair[rows], last[rows] = block.rows.take(pairs), records["last"] + before
+            flows[rows], times[rows] = records["flow"], records["time"]
+
+        workers.map(copy, range(len(self.blocks)))
+        if (pair[1:] < pair[:-1]).any():
+            order = np.argsort(pair, kind="stable")
+            pair, last, flows, times = pair[order], last[order], flows[order], times[order]
+        return Routes(RouteTree(parent, arc, last), pair, np.zeros(len(pair))), flows, times

@@ -11,9 +11,10 @@ from tepnet.model.assignment import Routes
 from tepnet.model.problem import Problem
 from tepnet.routes.graph.search_graph import SearchGraph, on_links
 from tepnet.routes.search import pool as pools
-from tepnet.routes.search.blocks import LANES, Block, Blocks
+from tepnet.routes.search.blocks import Block, Blocks
 from tepnet.routes.search.hierarchy import hierarchy_of
-from tepnet.routes.search.pricing_kernels import Lanes, Trace, add_tree_routes, find_distances
+from tepnet.routes.search.lane_kernels import empty_tables
+from tepnet.routes.search.pricing_kernels import Lanes, add_tree_routes, find_distances, new_trace
 from tepnet.workers import Workers
 
 if TYPE_CHECKING:
@@ -24,8 +25,8 @@ class _Space(threading.local):
     """Each thread's working space for a search with additive costs."""
 
     def __init__(self, node_count: int) -> None:
-        self.distances = np.empty((node_count, LANES))
-        self.trace = Trace(np.empty(node_count, bool), *np.empty((3, node_count), np.uint32))
+        self.distances = empty_tables(1, node_count)[0]
+        self.trace = new_trace(node_count)
 
 
 def lanes_of(problem: Problem, graph: SearchGraph, block: Block) -> Lanes:
@@ -40,7 +41,7 @@ class Pricing:
     def __init__(self, blocks: Blocks, workers: Workers) -> None:
         self._blocks, self._workers = blocks, workers
         self._hierarchies = {mode: hierarchy_of(blocks.problem, mode) for mode in blocks.modes}
-        self._lanes, self._spaces = {}, {}
+        self._lanes, self._spaces, self._link_keys = {}, {}, {}
         self._tolled: dict[int, TolledSearch] = {}
         for block in blocks.blocks:
             self._lanes[block] = lanes_of(
@@ -49,6 +50,7 @@ class Pricing:
         for mode, hierarchy in self._hierarchies.items():
             if blocks.is_additive(mode):
                 self._spaces[mode] = _Space(hierarchy.graph.node_count)
+                self._link_keys[mode] = on_links(hierarchy.graph, blocks.arc_keys)
             else:
                 from tepnet.routes.search.tolled import search
 
@@ -89,8 +91,9 @@ class Pricing:
             space, graph = self._spaces[mode], self._hierarchies[mode].graph
             find_distances(sweeps[mode], lanes.origin, space.distances, space.trace.reached)
             block.pool = pools.with_route_room(block.pool, len(block.rows))
-            tree = graph, by_link[mode], space.distances, block.fixed_times, block.terms, lanes
-            while not add_tree_routes(*tree, block.pool, space.trace, negligible):
+            links = graph, by_link[mode], self._link_keys[mode], space.distances
+            pairs, times = (block.fixed_times, block.terms, lanes), np.empty(len(block.rows))
+            while not add_tree_routes(*links, *pairs, block.pool, space.trace, times, negligible):
                 block.pool = pools.with_more_steps(block.pool)
 
         return price
@@ -111,6 +114,5 @@ def least_cost_routes(problem: Problem, arc_costs: Floats, workers: Workers) -> 
     for exact in (False, False, True) if pricing.follows_routes else (True,):
         workers.map(pricing.pricer(costs, exact=exact), blocks.blocks)
     # A route is added only if it is the best so far, and goes to the front of its pair's list.
-    chosen = [(block.pool.first, np.arange(len(block.rows))) for block in blocks.blocks]
-    routes, _, times = blocks.export(chosen)
+    routes, _, times = blocks.export(lambda b: (b.pool.first, np.arange(len(b.rows))), workers)
     return LeastCost(routes, times, blocks.by_pair("doubt"))

@@ -44,8 +44,13 @@ def with_route_room(pool: Pool, wanted: int) -> Pool:
 
 def _grown(array: Ints, used: int) -> Ints:
     larger = np.empty((3 * len(array) // 2 + 16, *array.shape[1:]), dtype=array.dtype)
-    larger[:used] = array[:used]
+    _copy(array[:used], larger)
     return larger
+
+
+def _copy(source: Records, target: Records) -> None:
+    """Copy to the start of an array as bytes, since NumPy copies records field by field."""
+    target[: len(source)].view(np.uint8)[:] = source.view(np.uint8)
 
 
 def listed_routes(pool: Pool) -> tuple[Ints, Ints]:
@@ -71,7 +76,8 @@ def filled(
 ) -> Pool:
     """Put routes into an empty pool. They get the numbers 1, 2, … in the order given."""
     pool, records["last"] = graft(with_route_room(pool, len(records)), tree, copies)
-    pool.routes[1 : len(records) + 1], pool.sums[1 : len(records) + 1] = records, sums
+    _copy(records, pool.routes[1:])
+    pool.sums[1 : len(records) + 1] = sums
     kernels.link(pool, pairs)
     return pool
 
@@ -84,4 +90,11 @@ def repacked(pool: Pool) -> Pool:
     tree = RouteTree(pool.parent[:steps], pool.arc[:steps], records["last"])
     room = len(routes) + 2 * len(pool.first)
     empty = empty_pool(len(pool.first), 5 * steps // 4, room, pool.sums.shape[1])
-    return filled(empty, tree, records, pool.sums[routes], pairs, np.zeros(steps, dtype=np.uint32))
+    return filled(
+        empty,
+        tree,
+        records,
+        pool.sums.take(routes, axis=0),
+        pairs,
+        np.zeros(steps, dtype=np.uint32),
+    )

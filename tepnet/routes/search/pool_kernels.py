@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tepnet.compiled import inner, kernel
 from tepnet.model.arrays import Floats, Ints, Records
 
@@ -27,15 +29,19 @@ class Pool(NamedTuple):
 @inner
 def step_after(pool: Pool, parent: int, arc: int) -> int:
     """Find or add the step that takes an arc after another step. Returns 0 if the pool is full."""
+    # A route's steps are mostly made in a row, and those arrays are likelier to be in the cache.
+    step = np.uint32(parent + 1)
+    if step < pool.size[STEPS] and pool.parent[step] == parent and pool.arc[step] == arc:
+        return step  # type: ignore[return-value]
     step = pool.child[parent]
     while step != 0 and pool.arc[step] != arc:
         step = pool.sibling[step]
     if step == 0 and pool.size[STEPS] < len(pool.parent):
-        step = pool.size[STEPS]
+        step = np.uint32(pool.size[STEPS])
         pool.size[STEPS] += 1
         pool.parent[step], pool.arc[step], pool.child[step] = parent, arc, 0
         pool.sibling[step], pool.child[parent] = pool.child[parent], step
-    return step  # type: ignore[no-any-return]
+    return step  # type: ignore[return-value]
 
 
 @inner

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tepnet.compiled import inner, kernel
+from tepnet.compiled import inner, kernel, signed
 from tepnet.model.arrays import Ints, Record, Records
 from tepnet.model.delay import set_flow
 from tepnet.model.terms_kernels import Curves, Terms, demand_at
@@ -73,7 +73,7 @@ def _imbalance(
         return tiered_gradient(master.tiers, tier, amount, change), root
     if shift["pair"] < 0:
         return change, amount - change / slope
-    demand, fall = demand_at(terms, shift["pair"], change)
+    demand, fall = demand_at(terms, signed(shift["pair"]), change)
     surplus = shift["pce"] * (shift["demand"] - demand) + amount
     return surplus, amount - surplus / (1 + shift["pce"] * fall * slope)
 

@@ -92,6 +92,8 @@ def list_choices(
     least: Floats,
     doubt: Floats,
     arc_keys: Ints,
+    family: int,
+    first_new: int,
     tolerance: float,
     trifle: float,
     dropping: bool,
@@ -106,6 +108,13 @@ def list_choices(
     routes = pool.routes
     excess, unsure, total, used, count = 0.0, 0.0, 0.0, 0, 0
     for pair in range(len(least)):
+        only = routes[pool.first[pair]]
+        if only["next"] == 0 and terms.pairs[pair]["sensitivity"] == 0:  # as most pairs are
+            excess += only["flow"] * (only["time"] - least[pair])
+            excess += least[pair] * abs(only["flow"] - terms.pairs[pair]["trips"])
+            unsure += only["flow"] * doubt[pair]
+            total, used = total + only["flow"] * only["time"], used + (only["flow"] > 0)
+            continue
         main, best, flow = main_and_best(pool, pair)
         surplus = flow - demand_at(terms, pair, least[pair])[0]
         excess += least[pair] * abs(surplus)
@@ -119,11 +128,12 @@ def list_choices(
             total += record["flow"] * record["time"]
             used += record["flow"] > 0
             idle = record["flow"] == 0 and record["time"] > least[pair] * (1 + tolerance)
-            if trifle > 0 and record["flow"] == 0 and record["key"] == 0:
+            if trifle > 0 and route >= first_new:
                 idle |= (routes[main]["time"] - record["time"]) * flow < trifle
             if route != main and not idle:
                 share = _FAVOUR if route == best else 1.0
                 _note_choice(pool, arc_keys, choices[count], pair, main, route, share)
+                choices[count]["key"] += np.uint64(2 * family)
                 count, shares = count + 1, shares + share
             if route == main or not (idle and dropping):
                 previous = route

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tepnet.model.terms_kernels import Terms
+from tepnet.routes.search.spares import Spares
 from tepnet.solvers.projection import joint_kernels as joint
 from tepnet.solvers.projection.balance_kernels import Master, balance
 from tepnet.solvers.run import Run
@@ -11,13 +12,12 @@ _CYCLES = 6  # after which new routes and fresh bounds help more than further st
 _SWEEPS, _MOST_SWEEPS = 100, 6400  # in one joint step: at first, and in a nearly level valley
 _VISITS = 300_000_000  # to arcs, in one joint step: Ctrl-C and the time limit wait for it
 _MODEL_REDUCTION = 0.03  # of the excess cost; the quadratic model is not good for much more
+_STRIDE = 2_654_435_761  # a prime, so its multiples reach every place in a list
 
 
-def equilibrate(master: Master, terms: Terms, target: float, run: Run) -> None:
+def equilibrate(master: Master, terms: Terms, target: float, run: Run, spares: Spares) -> None:
     """Alternate single and joint steps, until the shifts' excess cost is below `target`."""
-    count, per_arc = len(master.shifts), np.empty((6, len(master.arcs)))
-    variables = np.empty(count + 1, joint.VARIABLE)
-    space = joint.Quadratic(variables, master.tiers, master.members, *per_arc[:3])
+    count = len(master.shifts)
     before, sweeps, strictness = np.inf, _SWEEPS, 1.0
     for cycle in range(_CYCLES):
         # After the first pass, shifts are skipped that together hold under half of the target.
@@ -33,9 +33,26 @@ def equilibrate(master: Master, terms: Terms, target: float, run: Run) -> None:
             # stays small all the way, so its goal is tightened too, or it would stop early.
             sweeps, strictness = min(4 * sweeps, _MOST_SWEEPS), 8 * strictness
         before = excess
-        free = space.variables[: joint.build_model(master, terms, space)]
-        model = space._replace(variables=free)
-        visits = int((free["end"] - free["start"]).sum()) + len(master.arcs)
+        model = _model(master, terms, spares)
+        visits = model.rows.size + len(master.arcs)
         goal = max(0.5 * target, _MODEL_REDUCTION * excess) / strictness
         joint.minimize(model, min(sweeps, max(_VISITS // visits, 5)), goal)
-        joint.take_step(master, terms, model, per_arc[3:])
+        flows, costs = master.arcs["flow"].copy(), master.arcs["cost"].copy()
+        joint.take_step(master, terms, model, np.zeros(len(model.arcs)), flows, costs)
+
+
+def _model(master: Master, terms: Terms, spares: Spares) -> joint.Quadratic:
+    listed = spares.array("listed", len(master.shifts) + 1, joint.VARIABLE)
+    row_counts, ends = np.empty((2, len(listed)), dtype=np.int64)
+    count = joint.list_variables(master, terms, listed, row_counts)
+    # Neighbours in the list are much alike. Scattered, they need a third fewer sweeps.
+    listed, order = listed[:count], np.arange(count) * _STRIDE % max(count, 1)
+    ends[order] = row_counts.take(order).cumsum()
+    listed["start"], listed["end"] = (ends - row_counts)[:count], ends[:count]
+    size = joint.ROW * int(row_counts[:count].sum())
+    rows = spares.array("rows", size, np.uint32).reshape(-1, joint.ROW)
+    joint.fill_rows(master, listed, rows)
+    variables = listed.take(order, out=spares.array("free", count, joint.VARIABLE), mode="clip")
+    arcs = np.zeros(len(master.arcs) + joint.ROW, joint.ARC)
+    arcs["slope"][: -joint.ROW] = master.arcs["slope"]
+    return joint.Quadratic(variables, master.tiers, rows, arcs, np.zeros(len(arcs)))

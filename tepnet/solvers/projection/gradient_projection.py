@@ -10,7 +10,7 @@ generalized time that does not depend on flow. Nonadditive tolls enter only thro
 optimality conditions are Wardrop's: only the least-cost routes of a pair carry flow.
 
 **Column generation** (Larsson and Patriksson, 1992). Each pair keeps a few routes, starting from
-an all-or-nothing loading. A round loads their flows on the arcs, and *prices*: it searches the
+an all-or-nothing loading. At the times that their flows give, a round *prices*: it searches the
 whole graph for each pair's least-cost route, which gives the gap and any new route. It then solves
 the *restricted master problem*, the same minimization over the routes at hand.
 
@@ -35,23 +35,26 @@ proportion to the distinct segments, however many pairs and routes there are. Ch
 only in k, as under nonadditive tolls, are merged too; `tier_kernels` shows how.
 
 `choice_kernels` lists the choices, `shift_kernels` merges them, and `equilibrate` solves the
-subproblem. Flows and the gap are taken afresh from the routes in every round, so no tolerance or
-hash collision in those steps can make the gap untrue. Loading and pricing run block by block on
-all threads, and sums over blocks keep a fixed order, so the thread count changes no result.
+subproblem. The gap is taken afresh from the routes in every round, and so are the arcs' flows in
+the last rounds, so no tolerance or hash collision in those steps can pass for convergence. Loading
+and pricing run block by block on all threads, and sums over blocks keep a fixed order, so the
+thread count changes no result.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from tepnet.errors import InputError
-from tepnet.model.arrays import Floats, sums
+from tepnet.model.arrays import Floats, Ints, sums
 from tepnet.model.assignment import Routes, gap_ratio
 from tepnet.model.equilibrium import Equilibrium
 from tepnet.model.problem import Problem
 from tepnet.routes.search import pool as pools
 from tepnet.routes.search.blocks import Block, Blocks
 from tepnet.routes.search.least_cost import Pricing
+from tepnet.routes.search.pool_kernels import ROUTES
+from tepnet.routes.search.spares import Spares
+from tepnet.solvers.hidden_errors import refuse_overflow
 from tepnet.solvers.projection.balance_kernels import Master
 from tepnet.solvers.projection.choice_kernels import GapTerms, follow_times, load_empty_pairs
 from tepnet.solvers.projection.equilibrate import equilibrate
@@ -65,7 +68,8 @@ from tepnet.workers import Workers
 # Further solves of the restricted master problem before a costly search, and the share of the
 # round's target at which they end.
 _POLISHES, _POLISHED = 3, 0.2
-_LONGEST_TIME = 1e150  # its square, which a Newton step takes, must still be a float
+_SURPRISE = 30  # a round's gap is seldom so many times lower than was expected
+_ROUNDING = 1e-11  # under this gap, the rounding errors that the shifts leave in flows may show
 
 
 def gradient_projection(
@@ -74,16 +78,16 @@ def gradient_projection(
     """Solve a problem whose pairs are all connected, over the listed routes or over all."""
     solver = _Solver(problem, listed, workers)
     solver.begin(start)
-    tolerances, kept = Tolerances(problem.pairs, run.gap, smooth=solver.smooth), None
+    tolerances = Tolerances(
+        problem.pairs, run.gap, smooth=solver.smooth, sparse=solver.blocks.sparse
+    )
+    if start is None:
+        tolerances.note_loading(solver.delay())
+    kept = None
     while True:
         terms = solver.price(tolerances)
-        # The last round is exact, so that the least times which are reported are.
-        if (
-            terms.doubt > 0
-            and not tolerances.exact
-            and run.ends_at(gap_ratio(terms.excess, terms.total))
-        ):
-            tolerances.exact = True
+        # The last round is exact, so that the flows and the least times which are reported are.
+        while run.ends_at(gap_ratio(terms.excess, terms.total)) and solver.make_exact(tolerances):
             terms = solver.price(tolerances)
         tolerances.note(terms)
         if kept is not None and kept.gap < tolerances.gap and run.stops_for_time():
@@ -106,9 +110,10 @@ class _Solver:
         self.blocks = Blocks(problem)
         self.pricing = Pricing(self.blocks, workers) if listed is None else None
         self.smooth = self.pricing is not None and self.pricing.follows_routes
-        self.choices = Choices(self.blocks, dropping=listed is None)
+        self.spares = Spares()
+        self.choices = Choices(self.blocks, self.spares, dropping=listed is None)
         self.arcs = problem.arc_costs.states(0)
-        self.mode_flows = np.zeros((len(problem.modes), problem.network.arc_count))
+        self.mode_flows: Floats | None = None  # known while `arcs` are as the routes loaded them
 
     def begin(self, start: Equilibrium | None) -> None:
         """Load the flows of an earlier result, and any other pair's demand on its best route."""
@@ -118,7 +123,7 @@ class _Solver:
             routes, flows = carried_over(start, self.problem, routes)
         if routes is not None:
             self.blocks.fill(routes, flows, self.workers)
-            self._load(lambda block: None)
+            self._load()
         if routes is None or not sums(routes.pair, flows, len(self.problem.pairs)).all():
             price = self._pricer(0.0, False)
 
@@ -127,6 +132,18 @@ class _Solver:
                 load_empty_pairs(block.pool, block.terms, block.least)
 
             self._load(assign)
+
+    def delay(self) -> float:
+        """The time that is lost to congestion in all."""
+        return float(((self.arcs["cost"] - self.problem.arc_costs(0)) * self.arcs["flow"]).sum())
+
+    def make_exact(self, tolerances: Tolerances) -> bool:
+        """Remove what left the last pricing inexact, and say whether there was any such thing."""
+        doubtful = not tolerances.exact and any(b.doubt.any() for b in self.blocks.blocks)
+        tolerances.exact |= doubtful
+        if carried := self.mode_flows is None:
+            self._load()
+        return doubtful or carried
 
     def price(self, tolerances: Tolerances) -> GapTerms:
         return self._list_choices(self._pricer(tolerances.negligible, tolerances.exact), tolerances)
@@ -141,8 +158,9 @@ class _Solver:
 
     def _list_choices(self, price: Callable[[Block], None], tolerances: Tolerances) -> GapTerms:
         def task(block: Block) -> GapTerms:
+            first_new = int(block.pool.size[ROUTES])
             price(block)
-            return self.choices.list_for(block, tolerances)
+            return self.choices.list_for(block, first_new, tolerances)
 
         parts = self.workers.map(task, self.blocks.blocks)
         return GapTerms(*map(sum, zip(GapTerms(0.0, 0.0, 0.0, 0, 0), *parts, strict=True)))
@@ -154,6 +172,7 @@ class _Solver:
             self.blocks.terms,
             tolerances.target,
             run,
+            self.spares,
         )
 
         time = self._timer() if tolerances.insensitive else None
@@ -166,7 +185,15 @@ class _Solver:
             if self.listed is None:
                 block.repack_if_loose()
 
-        self._load(move)
+        # The shifts have moved the arcs' flows too, and only rounding sets those apart from the
+        # routes'. That can wait until the gap is about to be small, or to be reported in a result.
+        lowest = tolerances.expected_gap / _SURPRISE
+        ending = run.ends_at(lowest) or lowest < _ROUNDING
+        if ending or time is not None or not self.problem.arc_costs.lipschitz:
+            self._load(move)
+        else:
+            self.workers.map(move, self.blocks.blocks)
+            self.mode_flows = None
 
     def _pricer(self, negligible: float, exact: bool) -> Callable[[Block], None]:
         if self.pricing is None:
@@ -177,37 +204,25 @@ class _Solver:
         weights = self.blocks.weights(self.arcs["cost"])
         return lambda block: self.blocks.time(block, weights)
 
-    def _load(self, change: Callable[[Block], None]) -> None:
+    def _load(self, change: Callable[[Block], None] | None = None) -> None:
         """Change each block's route flows, and take the arcs' flows and times afresh from them."""
-
-        def task(block: Block) -> Floats:
-            change(block)
-            return self.blocks.arc_flows(block)
-
-        self.mode_flows.fill(0)
-        blocks = self.blocks.blocks
-        for block, flows in zip(blocks, self.workers.map(task, blocks), strict=True):
-            self.mode_flows[block.mode] += flows
+        self.mode_flows = self.blocks.mode_flows(self.workers, change)
         self.arcs = self.problem.arc_costs.states(self.problem.pce_flows(self.mode_flows))
-        if not self.arcs["cost"].max() < _LONGEST_TIME:
-            arc = int(self.arcs["cost"].argmax())
-            raise InputError(
-                f"{self.problem.network.describe_arc(arc)}: the travel time overflows at a flow of "
-                f"{self.arcs['flow'][arc]:.6g}; check its capacity and beta, and the demand's units"
-            )
+        refuse_overflow(self.problem.network, self.arcs["flow"], self.arcs["cost"])
 
     def final_flows(self, gap: float) -> FinalFlows:
+        loads = self.blocks.mode_flows(self.workers) if self.mode_flows is None else self.mode_flows
+        self.spares.clear()  # this is when the most memory is needed
         routes, flows, times = self._used_routes() if self.listed is None else self._on(self.listed)
-        least = self.blocks.by_pair("least")
-        return FinalFlows(routes, flows, times, least, self.mode_flows.copy(), gap)
+        return FinalFlows(routes, flows, times, self.blocks.by_pair("least"), loads, gap)
 
     def _used_routes(self) -> tuple[Routes, Floats, Floats]:
-        chosen = []
-        for block in self.blocks.blocks:
+        def used(block: Block) -> tuple[Ints, Ints]:
             routes, pairs = pools.listed_routes(block.pool)
-            used = block.pool.routes["flow"][routes] > 0
-            chosen.append((routes[used], pairs[used]))
-        return self.blocks.export(chosen)
+            in_use = block.pool.routes["flow"].take(routes) > 0
+            return routes[in_use], pairs[in_use]
+
+        return self.blocks.export(used, self.workers)
 
     def _on(self, listed: Routes) -> tuple[Routes, Floats, Floats]:
         flows, times = np.empty((2, len(listed)))

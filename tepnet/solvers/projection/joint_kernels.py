@@ -5,13 +5,17 @@ though together they could move far and leave that arc as it is. Momentum finds 
 The sweeps here run on a quadratic model, which needs no powers, and each sweep is carried on in
 the direction of the last (Nesterov's rule, restarted whenever the model rises). Conjugate
 gradients do worse: the shifts are highly redundant, and keep meeting their bounds.
+
+A sweep spends its time on short lists of arcs, whose ends the processor cannot foresee. So the
+model holds them in *rows*, each of a few arcs that gain flow and as many that lose it. Blanks are
+filled with spare arcs that have no slope.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tepnet.compiled import inner, kernel
+from tepnet.compiled import inner, kernel, signed
 from tepnet.model.arrays import Floats, Ints, Record, Records
 from tepnet.model.delay import set_flow
 from tepnet.model.terms_kernels import Terms, time_for_demand
@@ -35,32 +39,33 @@ VARIABLE = np.dtype(
         ("area", "f8"),  # the integral of what other tiers add to that
         ("tier", "i8"),
         ("shift", "u4"),
-        ("start", "u4"),
-        ("middle", "u4"),
+        ("start", "u4"),  # its rows
         ("end", "u4"),
     ]
 )
+ARC = np.dtype([("rise", "f8"), ("slope", "f8")])  # of its cost
 
+_HALF = 4
+ROW = 2 * _HALF
 _SHORTENINGS = 30  # of a step, each by at most half
 
 
 class Quadratic(NamedTuple):
-    """The variables, their tiers and arcs; then for each arc, its slope and its rises in cost."""
+    """The variables, their tiers and their rows; then the arcs, with `ROW` spare ones."""
 
     variables: Records
     tiers: Records
-    members: Ints
-    slopes: Floats
-    rises: Floats
+    rows: Ints
+    arcs: Records
     previous_rises: Floats
 
 
 @kernel
-def build_model(master: Master, terms: Terms, model: Quadratic) -> int:
-    """Build the model of the shifts that are free to move, and return their number."""
+def list_variables(master: Master, terms: Terms, variables: Records, row_counts: Ints) -> int:
+    """Describe the shifts that are free to move, and return their number."""
     count = 0
     for position in range(len(master.shifts)):
-        shift, variable = master.shifts[position], model.variables[count]
+        shift, variable = master.shifts[position], variables[count]
         gradient, curvature = cost_change(master, shift)
         lower, upper = shift["lower"] - shift["amount"], shift["upper"] - shift["amount"]
         demand_curvature, useful_room = 0.0, np.inf
@@ -75,9 +80,7 @@ def build_model(master: Master, terms: Terms, model: Quadratic) -> int:
             demand_curvature = 1 / (shift["pce"] * fall)
             gradient, useful_room = gradient - inverse_demand, gradient / demand_curvature
             variable["inverse_demand"] = inverse_demand
-            if terms.pairs[shift["pair"]][
-                "exponential"
-            ]:  # stay clear of its infinite inverse at zero
+            if terms.pairs[shift["pair"]]["exponential"]:  # its inverse is infinite at zero
                 lower = max(lower, -0.9 * (shift["pce"] * shift["demand"] + shift["amount"]))
         if (lower if gradient > 0 else upper) == 0 or not curvature + demand_curvature > 1e-200:
             continue
@@ -88,34 +91,40 @@ def build_model(master: Master, terms: Terms, model: Quadratic) -> int:
             1 / (curvature + demand_curvature),
         )
         variable["useful_room"], variable["shift"] = useful_room, position
-        variable["start"], variable["middle"], variable["end"] = (
-            shift["start"],
-            shift["middle"],
-            shift["end"],
-        )
+        longer = signed(max(shift["middle"] - shift["start"], shift["end"] - shift["middle"]))
+        row_counts[count] = (longer + _HALF - 1) // _HALF
         count += 1
-    for arc in range(len(master.arcs)):
-        model.slopes[arc] = master.arcs[arc]["slope"]
-        model.rises[arc] = model.previous_rises[arc] = 0.0
     return count
+
+
+@kernel
+def fill_rows(master: Master, variables: Records, rows: Ints) -> None:
+    for variable in variables:
+        shift = master.shifts[variable["shift"]]
+        for row in range(variable["start"], variable["end"]):
+            for place in range(ROW):
+                rows[row, place] = len(master.arcs) + place
+        for side in range(2):
+            first = shift["middle"] if side else shift["start"]
+            for count in range(signed((shift["end"] if side else shift["middle"]) - first)):
+                row, place = variable["start"] + count // _HALF, side * _HALF + count % _HALF
+                rows[row, place] = master.members[first + count]
 
 
 @inner
 def _inverse_demand(terms: Terms, shift: Record, step: float) -> tuple[float, float]:
     """`time_for_demand` for a shift of demand, were it to move by a step."""
     demand = shift["demand"] + (shift["amount"] + step) / shift["pce"]
-    return time_for_demand(terms, shift["pair"], demand)
+    return time_for_demand(terms, signed(shift["pair"]), demand)
 
 
 @inner
 def _raise_costs(model: Quadratic, variable: Record, step: float) -> None:
     """Let the arcs' costs follow a change in a variable's amount."""
-    for member in range(variable["start"], variable["middle"]):
-        arc = model.members[member]
-        model.rises[arc] += step * model.slopes[arc]
-    for member in range(variable["middle"], variable["end"]):
-        arc = model.members[member]
-        model.rises[arc] -= step * model.slopes[arc]
+    for row in range(variable["start"], variable["end"]):
+        for place in range(ROW):
+            arc = model.arcs[model.rows[row, place]]
+            arc["rise"] += (step if place < _HALF else -step) * arc["slope"]
 
 
 @inner
@@ -137,16 +146,18 @@ def _sweep(model: Quadratic) -> tuple[float, float]:
     """Balance each variable in turn. Returns their excess beforehand, and the new value."""
     excess = value = 0.0
     for variable in model.variables:
-        here, gained, lost = variable["amount"], 0.0, 0.0
-        for member in range(variable["start"], variable["middle"]):
-            gained += model.rises[model.members[member]]
-        for member in range(variable["middle"], variable["end"]):
-            lost += model.rises[model.members[member]]
-        gradient = variable["gradient"] + variable["demand_curvature"] * here + (gained - lost)
+        here = variable["amount"]
+        gradient = variable["gradient"] + variable["demand_curvature"] * here
+        for row in range(variable["start"], variable["end"]):
+            change = 0.0
+            for place in range(_HALF):
+                gaining, losing = model.rows[row, place], model.rows[row, _HALF + place]
+                change += model.arcs[gaining]["rise"] - model.arcs[losing]["rise"]
+            gradient += change
         lower, upper = variable["lower"], variable["upper"]
         if variable["tier"] == 0:
-            room = here - lower if gradient > 0 else upper - here
-            excess += abs(gradient) * min(room, variable["useful_room"])
+            gain = max(gradient * (here - lower), gradient * (here - upper))
+            excess += min(gain, abs(gradient) * variable["useful_room"])
             amount = here - gradient * variable["inverse_diagonal"]
         else:
             origin, rest, tier = variable["origin"], gradient - variable["base"], variable["tier"]
@@ -159,17 +170,17 @@ def _sweep(model: Quadratic) -> tuple[float, float]:
             _raise_costs(model, variable, amount - here)
         value += amount * (variable["gradient"] + 0.5 * variable["demand_curvature"] * amount)
         value += variable["area"]
-    for arc in range(len(model.rises)):
-        value += 0.5 * model.rises[arc] * (model.rises[arc] / max(model.slopes[arc], 1e-300))
+    for arc in model.arcs:
+        value += 0.5 * arc["rise"] * (arc["rise"] / max(arc["slope"], 1e-300))
     return excess, value
 
 
 @inner
 def _extrapolate(model: Quadratic, momentum: float) -> None:
     """Repeat a share of the last move, stopping variables at their bounds."""
-    for arc in range(len(model.rises)):
-        rise = model.rises[arc]
-        model.rises[arc] += momentum * (rise - model.previous_rises[arc])
+    for arc in range(len(model.arcs)):
+        rise = model.arcs[arc]["rise"]
+        model.arcs[arc]["rise"] += momentum * (rise - model.previous_rises[arc])
         model.previous_rises[arc] = rise
     for variable in model.variables:
         wanted = variable["amount"] + momentum * (variable["amount"] - variable["previous"])
@@ -182,32 +193,31 @@ def _extrapolate(model: Quadratic, momentum: float) -> None:
 @kernel
 def minimize(model: Quadratic, sweeps: int, target: float) -> None:
     """Lower the model until its excess reaches the target, or the sweeps run out."""
-    excess, value = _sweep(model)
-    streak = 0
-    for _ in range(sweeps):
+    value, streak = -np.inf, 0
+    for sweep in range(sweeps + 1):
+        if sweep > 0:
+            _extrapolate(model, streak / (streak + 3))  # Nesterov's momentum
+        excess, lowered = _sweep(model)
         if excess <= target:
             return
-        _extrapolate(model, streak / (streak + 3))  # Nesterov's momentum
-        excess, lowered = _sweep(model)
         value, streak = lowered, streak + 1 if lowered < value else 0
 
 
 @kernel
-def take_step(master: Master, terms: Terms, model: Quadratic, scratch: Floats) -> None:
+def take_step(
+    master: Master, terms: Terms, model: Quadratic, changes: Floats, flows: Floats, costs: Floats
+) -> None:
     """Move the shifts towards the model's minimum, as far as the true objective keeps falling.
 
-    `scratch` has three rows, with a place for each arc.
+    `changes` has a zero for each of the model's arcs. The other two are copies from the master's.
     """
-    arcs, changes, flows, costs = master.arcs, scratch[0], scratch[1], scratch[2]
-    for arc in range(len(arcs)):
-        changes[arc], flows[arc], costs[arc] = 0.0, arcs[arc]["flow"], arcs[arc]["cost"]
+    arcs = master.arcs
     plain_rate = 0.0
     for variable in model.variables:
         plain_rate += variable["amount"] * variable["gradient"]
-        for member in range(variable["start"], variable["middle"]):
-            changes[model.members[member]] += variable["amount"]
-        for member in range(variable["middle"], variable["end"]):
-            changes[model.members[member]] -= variable["amount"]
+        for row in range(variable["start"], variable["end"]):
+            for place in range(ROW):
+                changes[model.rows[row, place]] += variable["amount"] * (1 if place < _HALF else -1)
     first_rate = plain_rate + _tier_rate(model, 0.0)
     if not first_rate < 0:
         return

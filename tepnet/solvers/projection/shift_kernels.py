@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepnet.compiled import inner, kernel
+from tepnet.compiled import inner, kernel, signed
 from tepnet.model.arrays import Bools, Floats, Ints, Records
 from tepnet.routes.search.pool_kernels import Pool
 from tepnet.solvers.projection.choice_kernels import main_and_best
@@ -17,6 +17,7 @@ from tepnet.solvers.projection.choice_kernels import main_and_best
 # Amounts are in PCE. The shift's arcs gain flow from `start` to `middle`, and lose it up to `end`.
 SHIFT = np.dtype(
     [
+        ("key", "u8"),  # of its choices
         ("amount", "f8"),
         ("lower", "f8"),
         ("upper", "f8"),
@@ -30,6 +31,7 @@ SHIFT = np.dtype(
         ("tier", "i8"),  # one near the amount, or 0 if it has none; see `tier_kernels`
     ]
 )
+_ONE = np.uint64(1)
 _WHOLE = 1 - 1e-13  # a move of more than this share of the room is one of all, but for rounding
 
 
@@ -39,33 +41,33 @@ class ArcTerms(NamedTuple):
     rising: Bools
     constant: Floats  # a mode's weight, less any travel time that depends on flow
     marks: Ints  # zeros
+    ways: Ints  # two rows, each with room for the arcs of a route
     tiered: bool  # whether the routes' extras go into tiers
 
 
 @kernel
-def merge_choices(
-    choices: Records, pce: float, keys: Ints, slots: Ints, shifts: Records, count: int
-) -> int:
+def merge_choices(choices: Records, pce: float, slots: Ints, shifts: Records, count: int) -> int:
     """Join each choice to the shift with its key, or to a new one. Returns the shifts now in use.
 
-    `keys` and `slots` are a hash table. Should two different choices ever share a key, one round
-    would be a little less effective: flows and the gap are always taken afresh from the routes.
+    `slots` is a hash table of shifts, counted from 1. Should two different choices ever share a
+    key, some rounds would be a little less effective: in the last, flows and the gap are taken
+    afresh from the routes.
     """
-    mask = np.uint64(len(keys) - 1)
+    mask = np.uint64(len(slots) - 1)
     for position in range(len(choices)):
         choice = choices[position]
         key, shift = choice["key"], count
         if key != 0:
-            slot = (key >> np.uint64(1)) & mask
-            while keys[slot] != 0 and keys[slot] != key:
-                slot = (slot + np.uint64(1)) & mask
-            if keys[slot] == 0:
-                keys[slot], slots[slot] = key, count
-            shift = slots[slot]
+            slot = (key >> _ONE) & mask
+            while slots[slot] != 0 and shifts[slots[slot] - 1]["key"] != key:
+                slot = (slot + _ONE) & mask
+            if slots[slot] == 0:
+                slots[slot] = count + 1
+            shift = slots[slot] - 1
         record = shifts[shift]
         if shift == count:
             record["amount"] = record["lower"] = record["upper"] = 0.0
-            record["pce"], record["tier"] = pce, 0
+            record["key"], record["pce"], record["tier"] = key, pce, 0
             count += 1
         record["lower"] -= pce * choice["backward"]
         record["upper"] += pce * choice["forward"]
@@ -75,13 +77,19 @@ def merge_choices(
 
 @kernel
 def expand_shifts(
-    pool: Pool, arc_terms: ArcTerms, choices: Records, shifts: Records, shift: int, arcs: Ints
+    pool: Pool,
+    arc_terms: ArcTerms,
+    choices: Records,
+    shifts: Records,
+    shift: int,
+    first_pair: int,
+    members: Ints,
+    end: int,
 ) -> int:
     """List the arcs of the shifts whose first choice is in this block, from number `shift` on.
 
-    Returns the entries of `arcs` that were used, or -1 if it is too small.
+    They go into `members` from `end` on. Returns the new end, or -1 if there is too little room.
     """
-    end = 0
     for position in range(len(choices)):
         choice = choices[position]
         if choice["shift"] != shift:
@@ -89,49 +97,56 @@ def expand_shifts(
         record = shifts[shift]
         shift += 1
         source, target = pool.routes[choice["source"]], pool.routes[choice["target"]]
-        # Parents are lower than their steps, so stepping the higher one back finds the fork.
-        gaining, losing, steps = target["last"], source["last"], 0
-        while gaining != losing:
-            if gaining > losing:
-                arc_terms.marks[pool.arc[gaining]] += 1
-                gaining = pool.parent[gaining]
-            else:
-                arc_terms.marks[pool.arc[losing]] -= 1
-                losing = pool.parent[losing]
-            steps += 1
-        if end + steps > len(arcs):
+        lengths = _mark_ways(pool, arc_terms, target["last"], source["last"])
+        if end + lengths[0] + lengths[1] > len(members):
             return -1
-        record["start"] = end
-        end, gained = _list_marked(pool, arc_terms, target["last"], gaining, 1, arcs, end)
-        record["middle"] = end
-        end, lost = _list_marked(pool, arc_terms, source["last"], gaining, -1, arcs, end)
+        record["start"], record["constant"], record["pair"] = end, 0.0, -1
+        for side in range(2):
+            record["middle"] = end
+            end, constant = _list_marked(arc_terms, side, lengths[side], members, end)
+            record["constant"] += constant
         record["end"] = end
-        record["constant"], record["pair"] = gained - lost, -1
         if choice["source"] == 0 or not arc_terms.tiered:
             record["constant"] += target["extra"] - source["extra"]
         if choice["source"] == 0:
-            record["pair"], record["demand"] = (
-                choice["pair"],
-                main_and_best(pool, choice["pair"])[2],
-            )
+            record["pair"] = first_pair + choice["pair"]
+            record["demand"] = main_and_best(pool, signed(choice["pair"]))[2]
     return end
 
 
 @inner
+def _mark_ways(pool: Pool, arc_terms: ArcTerms, gaining: int, losing: int) -> tuple[int, int]:
+    """Note the `ways` of two routes back from where they last meet to their fork; count them."""
+    while gaining != 0 and losing != 0 and pool.arc[gaining] == pool.arc[losing]:
+        gaining, losing = pool.parent[gaining], pool.parent[losing]
+    gained = lost = np.uint64(0)
+    # Parents are lower than their steps, so stepping the higher one back finds the fork.
+    while gaining != losing:
+        while gaining > losing:
+            arc = arc_terms.ways[0, gained] = pool.arc[gaining]
+            arc_terms.marks[arc] += 1
+            gaining, gained = pool.parent[gaining], gained + _ONE
+        while losing > gaining:
+            arc = arc_terms.ways[1, lost] = pool.arc[losing]
+            arc_terms.marks[arc] -= 1
+            losing, lost = pool.parent[losing], lost + _ONE
+    return signed(gained), signed(lost)
+
+
+@inner
 def _list_marked(
-    pool: Pool, arc_terms: ArcTerms, step: int, fork: int, sign: int, arcs: Ints, end: int
+    arc_terms: ArcTerms, side: int, count: int, arcs: Ints, end: int
 ) -> tuple[int, float]:
-    """List the arcs back to the fork that only this route takes, and add up their constants."""
-    constant = 0.0
-    while step != fork:
-        arc = pool.arc[step]
+    """List the arcs of one way that the other does not take, and add up their constants."""
+    constant, sign = 0.0, 1 - 2 * side
+    for position in range(count):
+        arc = arc_terms.ways[side, position]
         if arc_terms.marks[arc] * sign > 0:
             arc_terms.marks[arc] -= sign
             constant += arc_terms.constant[arc]
-            arcs[end] = arc
+            arcs[np.uint64(end)] = arc
             end += arc_terms.rising[arc]
-        step = pool.parent[step]
-    return end, constant
+    return end, sign * constant
 
 
 @kernel

@@ -13,8 +13,11 @@ from tepnet.solvers.projection.choice_kernels import GapTerms
 
 # A round aims to leave this share of its excess cost. Less is wasted, as new routes soon undo it.
 _REDUCTION = 0.01
+_SPARSE_REDUCTION = 0.001  # where a search costs much more than the rest, fewer rounds are worth it
 _MARGIN = 0.2  # of the wanted gap: the last round aims this low, so that it is the last
+_REACH = 3e-4  # a round tries to be the last, if that means leaving no less than this share
 _FIRST_RATE = 0.05  # the share of its excess that the first round is taken to leave
+_FIRST_NEGLIGIBLE = 0.1  # of the mean pair's delay; the first round's routes are soon out of date
 _SLOW = 0.5  # a round is slow if it leaves more than this share
 # Times still move by about the gap in a round, so a route within a multiple of it may win again.
 _IDLE_GAPS, _MOST_IDLE = 30, 0.01
@@ -32,6 +35,7 @@ class Tolerances:
         target: The excess cost at which to stop solving the restricted master problem.
         exact: Whether the search must leave no doubt. Until then, its bounds count in the gap.
         negligible: A better route is not added if it would save its pair less than this in all.
+            Where routes are `sparse`, they are cheap beside a further round, and all are added.
         trifle: The same for an exact search, which needs every better route for its bounds. Such
             a route is dropped afterwards, unless a toll curve is `smooth`: then few routes tie,
             and each pair needs its own.
@@ -42,8 +46,8 @@ class Tolerances:
             in case they are the cause.
     """
 
-    def __init__(self, pairs: Pairs, wanted_gap: float, *, smooth: bool) -> None:
-        self._smooth = smooth
+    def __init__(self, pairs: Pairs, wanted_gap: float, *, smooth: bool, sparse: bool) -> None:
+        self._smooth, self._sparse = smooth, sparse
         self.negligible = self.trifle = self.idle = self.target = 0.0
         self.gap = self._known_gap = self._best_gap = self._excess = math.inf
         self.exact, self._thorough, self._doubt = False, False, 0.0
@@ -60,12 +64,28 @@ class Tolerances:
     def stalled(self) -> bool:
         return self._stale_rounds >= _PATIENCE
 
+    @property
+    def expected_gap(self) -> float:
+        """The next round's, if the last rate holds. It is zero once progress is in question."""
+        wary = self._stale_rounds >= _WARY or self._thorough
+        return 0.0 if wary else min(self._rate, 1.0) * self._known_gap
+
+    def note_loading(self, delay: float) -> None:
+        """Take in the delay under the first loading, which stands in for its excess cost.
+
+        It does not under smooth curves, where the first routes are only rough guesses.
+        """
+        if not (self._sparse or self._smooth):
+            self.negligible = _FIRST_NEGLIGIBLE * delay / self._pair_count
+
     def note(self, terms: GapTerms) -> None:
         """Take in the gap that a round began with, and set that round's `target`."""
         self.gap = gap_ratio(terms.excess + terms.doubt, terms.total)
         self._known_gap, self._doubt = gap_ratio(terms.excess, terms.total), terms.doubt
-        self.target = max(_REDUCTION * terms.excess, _MARGIN * self._wanted_gap * terms.total)
         self._rate = terms.excess / self._excess if 0 < self._excess < math.inf else _FIRST_RATE
+        final = _MARGIN * self._wanted_gap * terms.total
+        aim = (_SPARSE_REDUCTION if self._sparse else _REDUCTION) * terms.excess
+        self.target = final if _REACH * terms.excess < final else max(aim, final)
         self._excess = terms.excess
 
     def note_progress(self, hidden_gap: float) -> None:
@@ -83,7 +103,7 @@ class Tolerances:
         """Set the thresholds for the next round."""
         # Twice the mean pair's excess that the next round should find, if the last rate holds.
         self.negligible = min(2 * self._rate, 1.0) * self._excess / self._pair_count
-        if self._stale_rounds >= _WARY or self._thorough:
+        if self._stale_rounds >= _WARY or self._thorough or self._sparse:
             self.negligible = 0.0
         if not self.exact and self._excess < _HIDDEN * self._doubt:
             self.exact, self._best_gap = True, math.inf

@@ -108,3 +108,14 @@ def test_heavy_congestion_converges(shared, name, factor):
     spent = sum(flows[arc["arc_id"]] * arc["time"] for _, _, arc in graph.edges(data=True))
     assert spent == pytest.approx(least, rel=1e-10)
     check_conservation(result)
+
+
+@pytest.mark.parametrize("rounds", [1, 3, 5])
+def test_a_solve_that_is_stopped_midway_is_as_one_that_was_to_end_there(shared, rounds):
+    graph, mode = published(shared, "Winnipeg")
+    with pytest.warns(tn.ConvergenceWarning):
+        stopped = tn.solve(graph, mode, callback=lambda state: state.iteration == rounds)
+    with pytest.warns(tn.ConvergenceWarning):
+        ended = tn.solve(graph, mode, max_iterations=rounds)
+    assert stopped.gap == pytest.approx(ended.gap, abs=1e-13)
+    pd.testing.assert_frame_equal(stopped.arcs, ended.arcs, check_exact=True)

@@ -22,8 +22,9 @@ from tepnet.model.route_graph import RouteGraph
 from tepnet.model.terms import pack_tolls
 from tepnet.routes.graph.mode_graph import link_amounts
 from tepnet.routes.graph.search_graph import on_links
-from tepnet.routes.search.blocks import LANES, Block, Blocks
+from tepnet.routes.search.blocks import Block, Blocks
 from tepnet.routes.search.hierarchy import backwards, hierarchy_of
+from tepnet.routes.search.lane_kernels import LANES
 from tepnet.routes.search.least_cost import lanes_of
 from tepnet.routes.search.pricing_kernels import Lanes
 from tepnet.routes.search.tied import tie_kernels as kernels

@@ -51,7 +51,7 @@ class Cells(NamedTuple):
 def new_cells(plan: Plan) -> Cells:
     curves, room = len(plan.sizes), int(plan.most_pieces.prod()) + 1
     return Cells(
-        np.full(curves, -1),
+        np.full(curves, -1, dtype=np.int32),
         np.empty((curves, plan.most_pieces.max() + 1), dtype=PIECE),
         np.zeros(curves, dtype=np.int64),
         np.zeros(1, dtype=np.int64),

@@ -214,5 +214,5 @@ def _keep_best(job: Job, pair: int, space: Labels) -> bool:
                 return False
         penalties += job.graph.penalty[record["link"]]
         record["step"], record["penalties"] = step, penalties
-    keep_route(job, pair, step, space.sums, end["best"], penalties, end["time"])
+    keep_route(job, pair, step, np.uint64(0), space.sums, end["best"], penalties, end["time"])
     return True

@@ -35,10 +35,11 @@ from tepnet.model.arrays import Floats
 from tepnet.routes.graph.mode_graph import link_amounts
 from tepnet.routes.graph.search_graph import on_links
 from tepnet.routes.search import pool as pools
-from tepnet.routes.search.blocks import LANES, Block, Blocks
+from tepnet.routes.search.blocks import Block, Blocks
 from tepnet.routes.search.hierarchy import Hierarchy, backwards
 from tepnet.routes.search.hierarchy_kernels import Sweep
-from tepnet.routes.search.pricing_kernels import Lanes, Trace, find_distances
+from tepnet.routes.search.lane_kernels import empty_tables
+from tepnet.routes.search.pricing_kernels import Lanes, find_distances, new_trace
 from tepnet.routes.search.tolled import bound_kernels, label_kernels
 from tepnet.routes.search.tolled.bound_kernels import Bounds, bound_pairs, new_bounds
 from tepnet.routes.search.tolled.cell_kernels import new_cells
@@ -56,8 +57,8 @@ class _Space(threading.local):
     """Each thread's working space."""
 
     def __init__(self, node_count: int, sum_count: int) -> None:
-        self.tables = np.empty((1, node_count, LANES))
-        self.trace = Trace(np.empty(node_count, bool), *np.empty((3, node_count), np.uint32))
+        self.tables = empty_tables(1, node_count)
+        self.trace = new_trace(node_count)
         self.via, self.sums = np.empty(node_count, np.uint32), np.empty((node_count, sum_count + 2))
         self.labels = label_kernels.new_labels(4 * node_count, node_count, sum_count)
 
@@ -66,7 +67,7 @@ class _Space(threading.local):
         if trees * self.tables[0].nbytes > _MOST_TABLE_BYTES:
             return self.tables[0], False
         if len(self.tables) < trees:
-            self.tables = np.empty((trees, *self.tables.shape[1:]))
+            self.tables = empty_tables(trees, self.tables.shape[1])
         return self.tables[tree], True
 
 
@@ -77,6 +78,7 @@ class TolledSearch:
         self._blocks, self._mode, self._hierarchy, self._workers = blocks, mode, hierarchy, workers
         tolls, graph = blocks.problem.tolls.of_mode[mode], hierarchy.graph
         self._amounts = link_amounts(graph, tolls)
+        self._link_keys = on_links(graph, blocks.arc_keys)
         self._slopes = Slopes(tolls.curves, self._amounts)
         self._space = _Space(graph.node_count, len(tolls.curves))
         self._fine: bool | None = None  # which plan the exact search takes, once that is known
@@ -185,7 +187,16 @@ class TolledSearch:
 
     def _job(self, block: Block, lanes: Lanes, tree: int, negligible: float) -> Job:
         graph, weights = self._hierarchy.graph, (self._weight, self._weights[tree], self._amounts)
-        return Job(graph, *weights, block.tolls, block.terms, lanes, block.pool, negligible)
+        return Job(
+            graph,
+            self._link_keys,
+            *weights,
+            block.tolls,
+            block.terms,
+            lanes,
+            block.pool,
+            negligible,
+        )
 
     def _labels(
         self, block: Block, lanes: Lanes, bounds: Bounds, tree: int, negligible: float

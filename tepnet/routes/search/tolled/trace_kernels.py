@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tepnet.compiled import inner, kernel
 from tepnet.model.arrays import Bools, Floats, Ints
 from tepnet.model.terms_kernels import Terms, TollCurves, toll_time
@@ -12,6 +14,7 @@ from tepnet.routes.search.pricing_kernels import (
     Lanes,
     Trace,
     add_trail,
+    begin_tracing,
     walk_back,
     worth_adding,
 )
@@ -21,6 +24,7 @@ class Job(NamedTuple):
     """One block, to be searched in one tree."""
 
     graph: SearchGraph
+    link_keys: Ints
     weight: Floats  # per link, with its turn and without tolls
     tree_weight: Floats  # per link, with the tree's weights on the sums
     amounts: Floats  # links × sums
@@ -42,6 +46,7 @@ def add_bounding_routes(
     """
     graph, lanes, weight = job.graph, job.lanes, job.amounts.shape[1]
     totals = sums[:, :weight]
+    begin_tracing(trace)
     for lane in range(len(lanes.origin)):
         origin, cleared = lanes.origin[lane], False
         for pair in range(lanes.start[lane], lanes.start[lane + 1]):
@@ -49,7 +54,7 @@ def add_bounding_routes(
                 continue
             if not cleared:
                 for node in range(len(via)):
-                    via[node] = trace.step[node] = trace.visit[node] = 0
+                    via[node] = trace.step[node] = 0
                 for k in range(weight + 2):
                     sums[origin, k] = 0.0
                 cleared = True
@@ -72,21 +77,29 @@ def add_bounding_routes(
             while node != origin and trace.step[node] == 0:
                 trace.trail[depth], depth = via[node] - 1, depth + 1
                 node = graph.tail[via[node] - 1]
-            last = add_trail(graph, job.pool, trace, depth, node)
+            last = add_trail(graph, job.link_keys, job.pool, trace, depth, node)
             if last == 0:
                 return False
-            keep_route(job, pair, last, totals, end, sums[end, weight + 1], time)
+            keep_route(job, pair, last, trace.key[end], totals, end, sums[end, weight + 1], time)
     return True
 
 
 @inner
 def keep_route(
-    job: Job, pair: int, last: int, sums: Floats, row: int, penalties: float, time: float
+    job: Job,
+    pair: int,
+    last: int,
+    key: np.uint64,
+    sums: Floats,
+    row: int,
+    penalties: float,
+    time: float,
 ) -> None:
     """Give a pair the route that ends with a step, and has the sums `sums[row]`."""
     if find_route(job.pool, pair, last) == 0:
         extra = toll_time(job.tolls, pair, sums, row) + penalties
         route = add_route(job.pool, pair, last, extra, time)
+        job.pool.routes[route]["key"] = key
         for k in range(sums.shape[1]):
             job.pool.sums[route, k] = sums[row, k]
         job.lanes.least[pair] = time
