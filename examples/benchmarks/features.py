@@ -10,9 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 from gaps import additive_gap, arc_table, route_gap
-from problems import parser, published, scaled, timed, tolled
+from problems import THREADS, best_time, main_road_toll, parser, published, scaled, timed, tolled
 
 import tepnet as tn
+from tepnet.model.graph import network_of
+from tepnet.solvers.prepared import Prepared
+from tepnet.solvers.run import Run
 
 
 def report(label, run, base, gap):
@@ -53,6 +56,24 @@ def tolls_and_demand(name, graph, mode, repeats):
     report("  capped tolls 5% higher, warm against cold", warm, cold, gap)
 
 
+def toll_change(name, graph, mode, repeats):
+    graph, mode = main_road_toll(graph, mode)[0], replace(mode, money_to_time=1)
+    prepared, dearer = Prepared(network_of(graph), mode), graph.copy()
+    start, tolls = prepared.solve(Run(1e-10), threads=THREADS), 1.01 * prepared.network.toll
+    for _, _, arc in dearer.edges(data=True):
+        arc["toll"] *= 1.01
+
+    def again():
+        return prepared.varied(toll=tolls).solve(Run(1e-10), threads=THREADS)
+
+    cold = timed(dearer, mode, repeats)
+    for label, run in {
+        f"{name} with 1% more toll, warm against cold": timed(dearer, mode, repeats, start=start),
+        "  on the prepared problem": best_time(again, repeats),
+    }.items():
+        report(label, run, cold, flow_gap(dearer, mode, run))
+
+
 def congestion(name, graph, mode, factor, repeats):
     plain, heavy = timed(graph, mode, repeats), timed(graph, scaled(mode, factor), repeats)
     gap = flow_gap(graph, scaled(mode, factor), heavy)
@@ -78,6 +99,7 @@ def main():
 
     print(f"{'':58}{'time':>10}{'ratio':>7}{'rounds':>7}{'gap':>10}")
     tolls_and_demand(*problem("Chicago-Sketch"), options.repeats)
+    toll_change(*problem("Chicago-Sketch"), options.repeats)
     congestion(*problem("Winnipeg"), 3, options.repeats)
     congestion(*problem("Barcelona"), 4, options.repeats)
     for name in ["Barcelona", "Winnipeg", "Chicago-Sketch", "Berlin-Center", "Austin-sdb"]:

@@ -4,7 +4,9 @@ import argparse
 import ast
 import math
 import os
+import warnings
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise, permutations
 from pathlib import Path
 from time import perf_counter
@@ -183,3 +185,14 @@ def timed(graph, mode, repeats, *, gap=1e-10, threads=THREADS, **options):
     """The least time of some warm solves from the graph, and the last result."""
     tn.solve(graph, mode, gap=1e-2, threads=threads, **options)
     return best_time(lambda: tn.solve(graph, mode, gap=gap, threads=threads, **options), repeats)
+
+
+_read_once = cache(published)
+
+
+def solve_published(data, name, threads):
+    """The time, rounds and gap of one solve. Another process can be asked to run this."""
+    graph, mode = _read_once(data, name)
+    with warnings.catch_warnings(action="ignore", category=tn.InputWarning):
+        seconds, result = best_time(lambda: tn.solve(graph, mode, gap=1e-10, threads=threads), 1)
+    return seconds, result.iterations, result.gap
