@@ -47,7 +47,8 @@ class Tolerances:
     """
 
     def __init__(self, pairs: Pairs, wanted_gap: float, *, smooth: bool, sparse: bool) -> None:
-        self._smooth, self._sparse = smooth, sparse
+        # Elastic demand sets its own pace, so there more work on routes saves no round.
+        self._smooth, self._sparse = smooth, sparse and not pairs.sensitivity.any()
         self.negligible = self.trifle = self.idle = self.target = 0.0
         self.gap = self._known_gap = self._best_gap = self._excess = math.inf
         self.exact, self._thorough, self._doubt = False, False, 0.0
