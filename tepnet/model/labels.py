@@ -83,7 +83,7 @@ class LabelIndex:
 def _factorized(labels: Any) -> tuple[Ints, Any]:
     """Give codes, and the label of each. A narrow range of numbers needs no hashing."""
     if isinstance(labels.dtype, np.dtype) and labels.dtype.kind == "i" and len(labels):
-        numbers = np.asarray(labels)
+        numbers = np.asarray(labels, dtype=np.int64)
         least, most = int(numbers.min()), int(numbers.max())
         if most - least < len(numbers) // 32:
             return numbers - least, least + np.arange(most - least + 1)

@@ -206,8 +206,8 @@ def test_a_format_1_folder_still_reads():
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    (tmp_path / "summary.json").write_text('{"format": 3}')
-    with pytest.raises(tn.InputError, match=r"format 3, which is newer .* upgrade tepnet"):
+    (tmp_path / "summary.json").write_text('{"format": 4}')
+    with pytest.raises(tn.InputError, match=r"format 4, which is newer .* upgrade tepnet"):
         tn.read_result(tmp_path)
 
 
