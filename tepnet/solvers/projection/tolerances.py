@@ -13,7 +13,8 @@ from tepnet.solvers.projection.choice_kernels import GapTerms
 
 # A round aims to leave this share of its excess cost. Less is wasted, as new routes soon undo it.
 _REDUCTION = 0.01
-_SPARSE_REDUCTION = 0.001  # where a search costs much more than the rest, fewer rounds are worth it
+# Where a search costs much more than the rest, fewer rounds are worth more work.
+_SMOOTH_REDUCTION, _SPARSE_REDUCTION = 0.003, 0.001
 _MARGIN = 0.2  # of the wanted gap: the last round aims this low, so that it is the last
 _REACH = 3e-4  # a round tries to be the last, if that means leaving no less than this share
 _FIRST_RATE = 0.05  # the share of its excess that the first round is taken to leave
@@ -47,8 +48,13 @@ class Tolerances:
     """
 
     def __init__(self, pairs: Pairs, wanted_gap: float, *, smooth: bool, sparse: bool) -> None:
-        # Elastic demand sets its own pace, so there more work on routes saves no round.
-        self._smooth, self._sparse = smooth, sparse and not pairs.sensitivity.any()
+        # Elastic demand sets its own pace, and so do modes that trade places. There, more work on
+        # routes saves no round.
+        self._smooth = smooth
+        self._sparse = sparse and not (pairs.sensitivity.any() or pairs.mode.any())
+        self._reduction = (
+            _SPARSE_REDUCTION if self._sparse else _SMOOTH_REDUCTION if smooth else _REDUCTION
+        )
         self.negligible = self.trifle = self.idle = self.target = 0.0
         self.gap = self._known_gap = self._best_gap = self._excess = math.inf
         self.exact, self._thorough, self._doubt = False, False, 0.0
@@ -85,7 +91,7 @@ class Tolerances:
         self._known_gap, self._doubt = gap_ratio(terms.excess, terms.total), terms.doubt
         self._rate = terms.excess / self._excess if 0 < self._excess < math.inf else _FIRST_RATE
         final = _MARGIN * self._wanted_gap * terms.total
-        aim = (_SPARSE_REDUCTION if self._sparse else _REDUCTION) * terms.excess
+        aim = self._reduction * terms.excess
         self.target = final if _REACH * terms.excess < final else max(aim, final)
         self._excess = terms.excess
 
