@@ -47,7 +47,7 @@ class Choices:
         return self.differences.matrix.power(2)
 
     def option_costs(self, arc_costs: Floats) -> Floats:
-        return np.asarray((self.differences.matrix @ arc_costs)[self.differences.row])
+        return np.asarray((self.differences.matrix @ arc_costs).take(self.differences.row))
 
     def pooled(self, option_values: Floats) -> Floats:
         return sums(self.differences.row, option_values, self.differences.matrix.shape[0])

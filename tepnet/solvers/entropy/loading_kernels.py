@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
-from tepnet.compiled import kernel
+import numpy as np
+
+from tepnet.compiled import inner, kernel
 from tepnet.model.arrays import Floats, Ints
 
 
@@ -18,22 +20,28 @@ class Options(NamedTuple):
     theta: Floats  # per node
 
 
+@inner
+def _options_of(options: Options, node: int) -> range:
+    """Unsigned, which spares each use of an option the check for a negative index."""
+    return range(np.uint64(options.start[node]), np.uint64(options.start[node + 1]))
+
+
 @kernel
 def choose(options: Options, utility: Floats, share: Floats, logsum: Floats) -> None:
     """Turn the options' utilities into the logarithms of their shares, in place."""
     logsum[0] = 0.0
     for node in range(1, len(logsum)):
-        first, end, best, total = options.start[node], options.start[node + 1], -math.inf, 0.0
-        for option in range(first, end):
-            utility[option] += logsum[options.tail[option]]
+        best, total = -math.inf, 0.0
+        for option in _options_of(options, node):
+            utility[option] += logsum[np.uint64(options.tail[option])]
             best = max(best, utility[option])
-        for option in range(first, end):
+        for option in _options_of(options, node):
             utility[option] -= best
             share[option] = math.exp(utility[option])
             total += share[option]
         rest = math.log(total)
         logsum[node] = best + rest
-        for option in range(first, end):
+        for option in _options_of(options, node):
             utility[option] -= rest
             share[option] /= total
 
@@ -44,11 +52,11 @@ def deviate(options: Options, share: Floats, values: Floats, mean: Floats) -> No
     mean[0] = 0.0
     for node in range(1, len(mean)):
         total = 0.0
-        for option in range(options.start[node], options.start[node + 1]):
-            values[option] += mean[options.tail[option]]
+        for option in _options_of(options, node):
+            values[option] += mean[np.uint64(options.tail[option])]
             total += share[option] * values[option]
         mean[node] = total
-        for option in range(options.start[node], options.start[node + 1]):
+        for option in _options_of(options, node):
             values[option] -= total
 
 
@@ -56,6 +64,7 @@ def deviate(options: Options, share: Floats, values: Floats, mean: Floats) -> No
 def share_back(options: Options, share: Floats, node_flows: Floats, flows: Floats) -> None:
     """Add each node's flow to its options' by their shares, and pass theirs on to their tails."""
     for node in range(len(node_flows) - 1, 0, -1):
-        for option in range(options.start[node], options.start[node + 1]):
+        for option in _options_of(options, node):
             flows[option] += share[option] * node_flows[node]
-            node_flows[options.tail[option]] += flows[option]
+            if options.tail[option]:  # or each sum would wait for the last, at node 0
+                node_flows[np.uint64(options.tail[option])] += flows[option]
