@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -49,16 +50,18 @@ class Block:
 
 
 class Blocks:
-    """All the blocks of a problem, and the weights by which each mode times its routes."""
+    """The blocks of all pairs or of the `chosen`, and the weights that time each mode's routes."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, chosen: Ints | None = None) -> None:
         self.problem, self._spares = problem, Spares()
         pairs, network = problem.pairs, problem.network
         self.arc_keys = np.random.default_rng(0).integers(2**64, size=network.arc_count, dtype="u8")
-        keys = pairs.mode.astype(np.int64) * network.node_count + pairs.origin
-        order = np.argsort(keys, kind="stable")
+        order = np.arange(len(pairs)) if chosen is None else chosen
+        keys = pairs.mode[order].astype(np.int64) * network.node_count + pairs.origin[order]
+        places = np.argsort(keys, kind="stable")
+        order, keys = order[places], keys[places]
         self.terms = terms = pack_terms(problem, order)
-        origin_start = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
+        origin_start = np.flatnonzero(np.diff(keys, prepend=-1, append=-1))
         origin_mode = pairs.mode[order[origin_start[:-1]]]
         self.modes: list[int] = np.unique(origin_mode).tolist()
         self._additive = [
@@ -144,19 +147,36 @@ class Blocks:
             values[block.rows] = getattr(block, name)
         return values
 
-    def split(self, routes: Routes) -> list[tuple[Ints, Ints]]:
-        """For each block: which of the given routes belong to it, and to which of its pairs."""
-        place = np.empty(len(self.problem.pairs), dtype=np.int64)
-        bounds = offsets_of(np.array([len(block.rows) for block in self.blocks], dtype=int))
-        for block, first in zip(self.blocks, bounds, strict=False):
-            place[block.rows] = first + np.arange(len(block.rows))
-        order = np.argsort(place[routes.pair], kind="stable")
-        places = place[routes.pair[order]]
+    def copy_routes(self, source: "Blocks", rows: Ints) -> None:
+        """Give some pairs the routes and flows that they have in other blocks."""
+        giver, source_pair = np.empty((2, len(rows)), dtype=np.int64)
+        for position, (own, pairs) in enumerate(source.split(rows)):
+            giver[own], source_pair[own] = position, pairs
+        for block, (own, pairs) in zip(self.blocks, self.split(rows), strict=True):
+            for position in set(giver[own].tolist()):
+                given, pool = giver[own] == position, source.blocks[position].pool
+                theirs = source_pair[own[given]]
+                block.pool = pools.with_routes_of(block.pool, pairs[given], pool, theirs)
+
+    def split(self, rows: Ints) -> list[tuple[Ints, Ints]]:
+        """For each block: which of the given pairs belong to it, and their numbers there."""
+        places, bounds = self._places
+        order = np.argsort(places[rows], kind="stable")
+        places = places[rows[order]]
         cuts = np.searchsorted(places, bounds)
         return [
             (order[begin:end], (places[begin:end] - first).astype(np.uint32))
             for begin, end, first in zip(cuts, cuts[1:], bounds, strict=False)
         ]
+
+    @cached_property
+    def _places(self) -> tuple[Ints, Ints]:
+        """Each pair's place when the blocks stand in a row, and where each block begins."""
+        places = np.empty(len(self.problem.pairs), dtype=np.int64)
+        bounds = offsets_of(np.array([len(block.rows) for block in self.blocks], dtype=int))
+        for block, first in zip(self.blocks, bounds, strict=False):
+            places[block.rows] = first + np.arange(len(block.rows))
+        return places, bounds
 
     def fill(self, routes: Routes, flows: Floats, workers: Workers) -> None:
         """Put routes into the empty pools, each block's in the order that `split` gives."""
@@ -185,7 +205,7 @@ class Blocks:
             tree = routes.tree.take(rows)
             block.pool = pools.filled(block.pool, tree, records, sums[mode][rows], pairs, copies)
 
-        workers.map(fill_block, list(zip(self.blocks, self.split(routes), strict=True)))
+        workers.map(fill_block, list(zip(self.blocks, self.split(routes.pair), strict=True)))
 
     def export(
         self, choose: Callable[[Block], tuple[Ints, Ints]], workers: Workers

@@ -2,7 +2,8 @@
 
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from copy import copy
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -39,14 +40,11 @@ class Pricing:
     """Adds least-cost routes to the blocks of a problem, all of whose pairs are connected."""
 
     def __init__(self, blocks: Blocks, workers: Workers) -> None:
-        self._blocks, self._workers = blocks, workers
+        self._workers = workers
         self._hierarchies = {mode: hierarchy_of(blocks.problem, mode) for mode in blocks.modes}
-        self._lanes, self._spaces, self._link_keys = {}, {}, {}
+        self._spaces, self._link_keys = {}, {}
         self._tolled: dict[int, TolledSearch] = {}
-        for block in blocks.blocks:
-            self._lanes[block] = lanes_of(
-                blocks.problem, self._hierarchies[block.mode].graph, block
-            )
+        self._take(blocks)
         for mode, hierarchy in self._hierarchies.items():
             if blocks.is_additive(mode):
                 self._spaces[mode] = _Space(hierarchy.graph.node_count)
@@ -55,6 +53,24 @@ class Pricing:
                 from tepnet.routes.search.tolled import search
 
                 self._tolled[mode] = search.TolledSearch(blocks, mode, hierarchy, workers)
+
+    def _take(self, blocks: Blocks) -> None:
+        self._blocks = blocks
+        self._lanes = {
+            block: lanes_of(blocks.problem, self._hierarchies[block.mode].graph, block)
+            for block in blocks.blocks
+        }
+
+    def over(self, blocks: Blocks) -> Self:
+        """Price other blocks of the problem, by turns with these, in the same working space."""
+        other = copy(self)
+        other._take(blocks)
+        return other
+
+    def refine(self, arc_costs: Floats) -> bool:
+        """Let each search choose how many trees it takes. Returns whether any now takes more."""
+        weights, searches = self._blocks.weights(arc_costs), self._tolled.values()
+        return sum(search.refine(weights, self._lanes) for search in searches) > 0
 
     @property
     def follows_routes(self) -> bool:
@@ -75,10 +91,10 @@ class Pricing:
         Without `exact`, or once time is up, the search may leave a `doubt`.
         """
         weights = self._blocks.weights(arc_costs)
-        additive = list(self._spaces)
+        additive = [mode for mode in self._blocks.modes if mode in self._spaces]
         by_link = {m: on_links(self._hierarchies[m].graph, weights[m]) for m in additive}
-        for search in self._tolled.values():
-            search.prepare(weights, self._lanes, exact)
+        for mode in set(self._blocks.modes) - set(additive):
+            self._tolled[mode].prepare(weights, self._lanes, exact)
         made = self._workers.map(lambda m: self._hierarchies[m].sweep(by_link[m]), additive)
         sweeps = dict(zip(additive, made, strict=True))
 

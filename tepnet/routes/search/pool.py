@@ -74,27 +74,33 @@ def graft(pool: Pool, tree: RouteTree, copies: Ints) -> tuple[Pool, Ints]:
 def filled(
     pool: Pool, tree: RouteTree, records: Records, sums: Floats, pairs: Ints, copies: Ints
 ) -> Pool:
-    """Put routes into an empty pool. They get the numbers 1, 2, … in the order given."""
+    """Put routes into a pool. They get the next numbers, in the order given."""
     pool, records["last"] = graft(with_route_room(pool, len(records)), tree, copies)
-    _copy(records, pool.routes[1:])
-    pool.sums[1 : len(records) + 1] = sums
+    used = pool.size[ROUTES]
+    _copy(records, pool.routes[used:])
+    pool.sums[used : used + len(records)] = sums
     kernels.link(pool, pairs)
     return pool
+
+
+def with_routes_of(pool: Pool, pairs: Ints, source: Pool, source_pairs: Ints) -> Pool:
+    """Replace the routes and flows of some pairs by those that they have in another pool."""
+    pool.routes["flow"][listed_routes(pool._replace(first=pool.first[pairs]))[0]] = 0
+    pool.first[pairs] = 0
+    routes, places = listed_routes(source._replace(first=source.first[source_pairs]))
+    return _copied(pool, pairs[places], source, routes)
 
 
 def repacked(pool: Pool) -> Pool:
     """Copy a pool without the routes that were dropped, and the steps that only they took."""
     routes, pairs = listed_routes(pool)
-    records = pool.routes.take(routes)
-    steps = int(pool.size[STEPS])
-    tree = RouteTree(pool.parent[:steps], pool.arc[:steps], records["last"])
     room = len(routes) + 2 * len(pool.first)
-    empty = empty_pool(len(pool.first), 5 * steps // 4, room, pool.sums.shape[1])
-    return filled(
-        empty,
-        tree,
-        records,
-        pool.sums.take(routes, axis=0),
-        pairs,
-        np.zeros(steps, dtype=np.uint32),
-    )
+    empty = empty_pool(len(pool.first), 5 * int(pool.size[STEPS]) // 4, room, pool.sums.shape[1])
+    return _copied(empty, pairs, pool, routes)
+
+
+def _copied(pool: Pool, pairs: Ints, source: Pool, routes: Ints) -> Pool:
+    records, steps = source.routes.take(routes), int(source.size[STEPS])
+    tree = RouteTree(source.parent[:steps], source.arc[:steps], records["last"])
+    sums, copies = source.sums.take(routes, axis=0), np.zeros(steps, dtype=np.uint32)
+    return filled(pool, tree, records, sums, pairs, copies)

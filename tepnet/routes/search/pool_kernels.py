@@ -110,8 +110,8 @@ def graft(pool: Pool, parent: Ints, arc: Ints, last: Ints, copies: Ints, trail: 
 
 @kernel
 def link(pool: Pool, pairs: Ints) -> None:
-    """Put routes 1, 2, … into the lists of the given pairs, in that order."""
-    for route in range(len(pairs), 0, -1):
-        pair = pairs[route - 1]
+    """Put the routes after those in use into the lists of the given pairs, in that order."""
+    for position in range(len(pairs) - 1, -1, -1):
+        pair, route = pairs[position], pool.size[ROUTES] + position
         pool.routes[route]["next"], pool.first[pair] = pool.first[pair], route
-    pool.size[ROUTES] = len(pairs) + 1
+    pool.size[ROUTES] += len(pairs)

@@ -18,7 +18,7 @@ ROUNDING = 1 - 2e-15
 _TIGHT = 1e-12
 # What is negligible was foreseen from earlier rounds. After a very good one, it would shut out all
 # routes and waste this round, so it is held to a multiple of the mean saving.
-_MOST_NEGLIGIBLE = 4
+MOST_NEGLIGIBLE = 4
 _NO_LINK = np.uint64(2**32)
 
 
@@ -98,8 +98,8 @@ def add_tree_routes(
     `times` is working space, per pair.
     """
     mean = _read_times(distances, fixed_times, terms, lanes, times)
-    if _MOST_NEGLIGIBLE * mean < negligible:
-        negligible = _MOST_NEGLIGIBLE * mean
+    if MOST_NEGLIGIBLE * mean < negligible:
+        negligible = MOST_NEGLIGIBLE * mean
     begin_tracing(trace)
     for lane in range(len(lanes.origin)):
         cleared = False

@@ -6,6 +6,7 @@ from tepnet.compiled import inner, kernel, signed
 from tepnet.model.arrays import Ints, Record, Records
 from tepnet.model.delay import set_flow
 from tepnet.model.terms_kernels import Curves, Terms, demand_at
+from tepnet.solvers.projection.shift_kernels import IN_CROWD
 from tepnet.solvers.projection.tier_kernels import (
     tier_at,
     tiered_excess,
@@ -120,5 +121,6 @@ def balance(master: Master, terms: Terms, negligible: float) -> float:
     """Balance the shifts in turn, and add up the excess that each had when its turn came."""
     excess = 0.0
     for shift in range(len(master.shifts)):
-        excess += _balance(master, terms, master.shifts[shift], negligible)
+        if master.shifts[shift]["pair"] > IN_CROWD:
+            excess += _balance(master, terms, master.shifts[shift], negligible)
     return excess

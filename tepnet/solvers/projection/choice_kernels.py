@@ -26,6 +26,9 @@ CHOICE = np.dtype(
 # The flow of a pair's main (busiest) route is divided among its choices, as their bounds. This is
 # the weight of the choice of the quickest route, which most likely wants it, against 1 for others.
 _FAVOUR = 8.0
+# Under `bent` tolls no other pair can move in its place. So the quickest route gets more, and the
+# others less the further they are behind it, down to 1 / (1 + _FADING) where they would be dropped.
+_BENT_FAVOUR, _FADING = 30.0, 50.0
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, which scatters similar bits
 
 
@@ -86,6 +89,18 @@ def main_and_best(pool: Pool, pair: int) -> tuple[int, int, float]:
 
 
 @kernel
+def pair_excesses(pool: Pool, least: Floats, excesses: Floats, used: Ints) -> None:
+    """What each pair would save if all its flow took the least time, and its routes in use."""
+    for pair in range(len(least)):
+        excesses[pair], used[pair], route = 0.0, 0, pool.first[pair]
+        while route != 0:
+            record = pool.routes[route]
+            excesses[pair] += record["flow"] * (record["time"] - least[pair])
+            used[pair] += record["flow"] > 0
+            route = record["next"]
+
+
+@kernel
 def list_choices(
     pool: Pool,
     terms: Terms,
@@ -98,12 +113,15 @@ def list_choices(
     trifle: float,
     dropping: bool,
     insensitive: float,
+    crowd: int,
+    bent: bool,
     choices: Records,
 ) -> GapTerms:
     """Measure a block's gap, and list its choices: each pair's main route against its others.
 
     A route with no flow takes part while its time is within `tolerance` (relative) of the least.
-    A new one takes part only if it would save its pair more than a `trifle`.
+    A new one takes part only if it would save its pair more than a `trifle`. A pair with `crowd`
+    other routes or more is listed as one; see `crowd_kernels`.
     """
     routes = pool.routes
     excess, unsure, total, used, count = 0.0, 0.0, 0.0, 0, 0
@@ -132,6 +150,9 @@ def list_choices(
                 idle |= (routes[main]["time"] - record["time"]) * flow < trifle
             if route != main and not idle:
                 share = _FAVOUR if route == best else 1.0
+                if bent:
+                    behind = (record["time"] - least[pair]) / (tolerance * least[pair] + 1e-300)
+                    share = _BENT_FAVOUR if route == best else 1 / (1 + _FADING * min(behind, 1.0))
                 _note_choice(pool, arc_keys, choices[count], pair, main, route, share)
                 choices[count]["key"] += np.uint64(2 * family)
                 count, shares = count + 1, shares + share
@@ -142,6 +163,7 @@ def list_choices(
             else:
                 routes[previous]["next"] = record["next"]
             route = record["next"]
+        others = count - first_choice
         if terms.pairs[pair]["sensitivity"] > 0 and not _is_insensitive(terms, pair, insensitive):
             share = _FAVOUR if main == best else 1.0
             if surplus > 0:  # a demand that must fall far needs nearly all of the room
@@ -157,6 +179,9 @@ def list_choices(
                 side["forward"] = routes[main]["flow"] * (side["forward"] / shares)
             else:
                 side["backward"] = routes[main]["flow"] * (side["backward"] / shares)
+        if others >= crowd:
+            _note_crowd(choices, first_choice, others, count, main)
+            count += 1
     return GapTerms(excess, unsure, total, used, count)
 
 
@@ -179,6 +204,21 @@ def _note_choice(
     bits = np.float64(extra if pool.sums.shape[1] == 0 else 0.0).view(np.uint64)
     choice["key"] = (difference + (bits ^ (bits >> np.uint64(32))) * _MIXER) | np.uint64(1)
     choice["pair"] = pair
+
+
+@inner
+def _note_crowd(choices: Records, first: int, others: int, end: int, main: int) -> None:
+    """Turn a pair's choices of route into a crowd's, and add the main route's own at `end`."""
+    own = choices[end]
+    own["source"], own["target"], own["pair"], own["key"] = main, main, choices[first]["pair"], 0
+    own["forward"] = own["backward"] = 0.0
+    for position in range(first, first + others):
+        choice = choices[position]
+        if choice["source"] != main:
+            choice["source"], choice["target"] = main, choice["source"]
+            choice["forward"], choice["backward"] = choice["backward"], choice["forward"]
+        own["backward"] += choice["forward"]
+        choice["key"] = 0
 
 
 @inner

@@ -27,10 +27,12 @@ SHIFT = np.dtype(
         ("start", "u4"),
         ("middle", "u4"),
         ("end", "u4"),
-        ("pair", "i4"),  # for a shift of demand; otherwise -1
+        ("pair", "i4"),  # for a shift of demand; otherwise one of the kinds below
         ("tier", "i8"),  # one near the amount, or 0 if it has none; see `tier_kernels`
     ]
 )
+# Equal choices merged; a route of a crowd, see `crowd_kernels`; and its main route, which is last.
+POOLED, IN_CROWD, ENDS_CROWD = -1, -2, -3
 _ONE = np.uint64(1)
 _WHOLE = 1 - 1e-13  # a move of more than this share of the room is one of all, but for rounding
 
@@ -100,17 +102,20 @@ def expand_shifts(
         lengths = _mark_ways(pool, arc_terms, target["last"], source["last"])
         if end + lengths[0] + lengths[1] > len(members):
             return -1
-        record["start"], record["constant"], record["pair"] = end, 0.0, -1
+        record["start"], record["constant"], record["pair"] = end, 0.0, POOLED
         for side in range(2):
             record["middle"] = end
             end, constant = _list_marked(arc_terms, side, lengths[side], members, end)
             record["constant"] += constant
         record["end"] = end
-        if choice["source"] == 0 or not arc_terms.tiered:
+        if choice["key"] == 0 or not arc_terms.tiered:
             record["constant"] += target["extra"] - source["extra"]
         if choice["source"] == 0:
             record["pair"] = first_pair + choice["pair"]
             record["demand"] = main_and_best(pool, signed(choice["pair"]))[2]
+        elif choice["key"] == 0:
+            record["pair"] = ENDS_CROWD if choice["source"] == choice["target"] else IN_CROWD
+            record["upper"] = np.inf
     return end
 
 
@@ -153,7 +158,7 @@ def _list_marked(
 def list_entries(
     pool: Pool, choices: Records, pce: float, none: int, entries: Records, shift: Ints
 ) -> None:
-    """Describe choices for `build_tiers`. Those of demand get the shift `none`."""
+    """Describe choices for `build_tiers`. Those that are not pooled get the shift `none`."""
     for position in range(len(choices)):
         choice, entry = choices[position], entries[position]
         gained, lost = (
@@ -162,7 +167,7 @@ def list_entries(
         )
         entry["constant"], entry["noise"] = gained - lost, 2e-15 * (gained + lost)
         entry["forward"], entry["backward"] = pce * choice["forward"], pce * choice["backward"]
-        shift[position] = choice["shift"] if choice["source"] != 0 else none
+        shift[position] = choice["shift"] if choice["key"] != 0 else none
 
 
 @kernel
@@ -172,6 +177,11 @@ def share_out(pool: Pool, choices: Records, shifts: Records, tiers: Records, tie
         choice = choices[position]
         record = shifts[choice["shift"]]
         amount, lower, upper = record["amount"], record["lower"], record["upper"]
+        if record["pair"] <= IN_CROWD:  # each route's own shift says what it gains
+            route = pool.routes[choice["target"]]
+            gain = amount / record["pce"] if amount > lower else -choice["backward"]
+            route["flow"] = max(route["flow"] + gain, 0.0)
+            continue
         if record["tier"] != 0:
             tier = tiers[tier_of[position]]
             own = amount - tier["zero"]

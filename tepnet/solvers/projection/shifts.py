@@ -3,13 +3,20 @@
 import numpy as np
 
 from tepnet.model.arrays import Ints, Records, offsets_of
+from tepnet.routes.graph.heap_kernels import new_heap
 from tepnet.routes.search.blocks import Block, Blocks
 from tepnet.routes.search.pool_kernels import ROUTES, STEPS
 from tepnet.routes.search.spares import Spares
 from tepnet.solvers.projection import shift_kernels as kernels
 from tepnet.solvers.projection.choice_kernels import CHOICE, GapTerms, list_choices
 from tepnet.solvers.projection.shift_kernels import SHIFT, ArcTerms
-from tepnet.solvers.projection.tier_kernels import ENTRY, build_tiers, group_by_shift, no_tiers
+from tepnet.solvers.projection.tier_kernels import (
+    ENTRY,
+    build_tiers,
+    group_by_shift,
+    no_tiers,
+    sort_groups,
+)
 from tepnet.solvers.projection.tolerances import Tolerances
 from tepnet.workers import Workers
 
@@ -39,7 +46,7 @@ class Choices:
 
     def list_for(self, block: Block, first_new: int, tolerances: Tolerances) -> GapTerms:
         """Measure the gap of a block that has just been priced, and list its choices."""
-        choices = self._spares.array("choices", block.pool.size[ROUTES], CHOICE)
+        choices = self._spares.array("choices", block.pool.size[ROUTES] + len(block.rows), CHOICE)
         found = list_choices(
             block.pool,
             block.terms,
@@ -52,6 +59,8 @@ class Choices:
             tolerances.trifle,
             self._dropping,
             tolerances.insensitive,
+            tolerances.crowd,
+            tolerances.bent,
             choices,
         )
         self._listed[block] = choices[: found.choices].view(np.uint8).copy().view(CHOICE)
@@ -128,7 +137,8 @@ class Choices:
         workers.map(describe, range(len(blocks)))
         bounds = offsets_of(np.bincount(shift, minlength=len(shifts) + 1))
         grouped, tiers = np.empty(ends[-1], dtype=np.uint32), no_tiers(ends[-1])
-        group_by_shift(shift, np.argsort(entries["constant"]), bounds.copy(), grouped)
+        group_by_shift(shift, bounds.copy(), grouped)
+        sort_groups(entries, grouped, bounds[:-1], new_heap(len(shift)))
         return tiers[: build_tiers(entries, grouped, bounds[:-1], shifts, tiers, tier_of)]
 
     def share_out(self, block: Block, shifts: Records, tiers: Records) -> None:

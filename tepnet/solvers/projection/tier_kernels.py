@@ -12,8 +12,9 @@ by many tiny moves, since the objective is almost level along the trade.
 
 import numpy as np
 
-from tepnet.compiled import inner, kernel
+from tepnet.compiled import inner, kernel, signed
 from tepnet.model.arrays import Ints, Records
+from tepnet.routes.graph.heap_kernels import Heap, dequeue, enqueue
 
 # A tier holds from the amount `low` to `high`, which are infinite at a shift's two ends. Its own
 # choices do not move if the amount is `zero`, and can move from `lower` to `upper`.
@@ -30,11 +31,21 @@ def no_tiers(room: int = 0) -> Records:
 
 
 @kernel
-def group_by_shift(shift: Ints, order: Ints, starts: Ints, grouped: Ints) -> None:
-    """Sort `order` by shift, stably. `starts` has each shift's first place, and is used up."""
-    for entry in order:
+def group_by_shift(shift: Ints, starts: Ints, grouped: Ints) -> None:
+    """Sort the entries by shift. `starts` has each shift's first place, and is used up."""
+    for entry in range(len(shift)):
         grouped[starts[shift[entry]]] = entry
         starts[shift[entry]] += 1
+
+
+@kernel
+def sort_groups(entries: Records, grouped: Ints, bounds: Ints, heap: Heap) -> None:
+    """Sort each shift's entries by constant. NumPy's sort is slow where so many are equal."""
+    for shift in range(len(bounds) - 1):
+        for entry in grouped[bounds[shift] : bounds[shift + 1]]:
+            enqueue(heap, entries[entry]["constant"], signed(entry))
+        for place in range(bounds[shift], bounds[shift + 1]):
+            grouped[place] = dequeue(heap)[1]
 
 
 @kernel

@@ -4,17 +4,20 @@ The constants were tuned on the published networks. They affect speed, and never
 """
 
 import math
+from copy import copy
+from typing import Self
 
 import numpy as np
 
 from tepnet.model.assignment import gap_ratio
-from tepnet.model.pairs import Pairs
+from tepnet.model.problem import Problem
 from tepnet.solvers.projection.choice_kernels import GapTerms
 
 # A round aims to leave this share of its excess cost. Less is wasted, as new routes soon undo it.
 _REDUCTION = 0.01
 # Where a search costs much more than the rest, fewer rounds are worth more work.
-_SMOOTH_REDUCTION, _SPARSE_REDUCTION = 0.003, 0.001
+_SPARSE_REDUCTION = 0.001
+_BENT_REDUCTION = 0.02  # as the master problem is then solved again between searches
 _MARGIN = 0.2  # of the wanted gap: the last round aims this low, so that it is the last
 _REACH = 3e-4  # a round tries to be the last, if that means leaving no less than this share
 _FIRST_RATE = 0.05  # the share of its excess that the first round is taken to leave
@@ -22,9 +25,12 @@ _FIRST_NEGLIGIBLE = 0.1  # of the mean pair's delay; the first round's routes ar
 _SLOW = 0.5  # a round is slow if it leaves more than this share
 # Times still move by about the gap in a round, so a route within a multiple of it may win again.
 _IDLE_GAPS, _MOST_IDLE = 30, 0.01
+_BENT_IDLE = 0.2  # of the usual range, since the idle routes of such pairs are seldom alike
 _HIDDEN = 0.2  # of the doubt: about what the routes that only an exact search finds are worth
 _TRIFLE = 0.3  # of what is negligible, since an exact search is costly
 _INSENSITIVE_SHARE = 0.2  # of the total demand slope, at first
+# Routes beside the main one that make a pair a crowd: among all pairs, and among a few.
+_CROWD, _CROWD_OF_FEW, _NO_CROWD = 12, 2, 1 << 40
 _WARY = 3  # rounds with no better gap, after which every better route is added
 _PATIENCE = 100  # such rounds, after which rounding errors are taken to be all that is left
 
@@ -33,13 +39,14 @@ class Tolerances:
     """Thresholds that tighten as the gap falls.
 
     Attributes:
+        bent: Whether the tolls are so far from a sum over arcs that each pair needs routes of its
+            own. They are under a smooth curve, and where the search has had to take more trees.
         target: The excess cost at which to stop solving the restricted master problem.
         exact: Whether the search must leave no doubt. Until then, its bounds count in the gap.
         negligible: A better route is not added if it would save its pair less than this in all.
             Where routes are `sparse`, they are cheap beside a further round, and all are added.
         trifle: The same for an exact search, which needs every better route for its bounds. Such
-            a route is dropped afterwards, unless a toll curve is `smooth`: then few routes tie,
-            and each pair needs its own.
+            a route is dropped afterwards, unless the tolls are `bent`.
         idle: A route with no flow is kept while within this share of its pair's least time.
         insensitive: An elastic pair whose demand slope, trips × b, is below this gets no shift of
             demand. Such pairs together hardly move the arcs' times, so their demand is simply
@@ -47,14 +54,12 @@ class Tolerances:
             in case they are the cause.
     """
 
-    def __init__(self, pairs: Pairs, wanted_gap: float, *, smooth: bool, sparse: bool) -> None:
+    def __init__(self, problem: Problem, wanted_gap: float, *, bent: bool, sparse: bool) -> None:
+        pairs, self.bent = problem.pairs, bent
+        self._crowd = _CROWD if problem.arc_costs.lipschitz else _NO_CROWD
         # Elastic demand sets its own pace, and so do modes that trade places. There, more work on
         # routes saves no round.
-        self._smooth = smooth
         self._sparse = sparse and not (pairs.sensitivity.any() or pairs.mode.any())
-        self._reduction = (
-            _SPARSE_REDUCTION if self._sparse else _SMOOTH_REDUCTION if smooth else _REDUCTION
-        )
         self.negligible = self.trifle = self.idle = self.target = 0.0
         self.gap = self._known_gap = self._best_gap = self._excess = math.inf
         self.exact, self._thorough, self._doubt = False, False, 0.0
@@ -77,12 +82,25 @@ class Tolerances:
         wary = self._stale_rounds >= _WARY or self._thorough
         return 0.0 if wary else min(self._rate, 1.0) * self._known_gap
 
+    @property
+    def crowd(self) -> int:
+        """The routes beside its main one that make a pair a crowd; see `crowd_kernels`.
+
+        Crowds need finite slopes, and give way to the guarded steps if progress is in question.
+        """
+        return self._crowd if self.bent and self._stale_rounds < _WARY else _NO_CROWD
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the routes that the search can miss are now worth more than those it finds."""
+        return not self.exact and self._excess < _HIDDEN * self._doubt
+
     def note_loading(self, delay: float) -> None:
         """Take in the delay under the first loading, which stands in for its excess cost.
 
         It does not under smooth curves, where the first routes are only rough guesses.
         """
-        if not (self._sparse or self._smooth):
+        if not (self._sparse or self.bent):
             self.negligible = _FIRST_NEGLIGIBLE * delay / self._pair_count
 
     def note(self, terms: GapTerms) -> None:
@@ -91,7 +109,8 @@ class Tolerances:
         self._known_gap, self._doubt = gap_ratio(terms.excess, terms.total), terms.doubt
         self._rate = terms.excess / self._excess if 0 < self._excess < math.inf else _FIRST_RATE
         final = _MARGIN * self._wanted_gap * terms.total
-        aim = self._reduction * terms.excess
+        reduction = _BENT_REDUCTION if self.bent else _REDUCTION
+        aim = (_SPARSE_REDUCTION if self._sparse else reduction) * terms.excess
         self.target = final if _REACH * terms.excess < final else max(aim, final)
         self._excess = terms.excess
 
@@ -106,21 +125,31 @@ class Tolerances:
         self._stale_rounds = 0 if self._known_gap < self._best_gap else self._stale_rounds + 1
         self._best_gap = min(self._best_gap, self._known_gap)
 
+    def note_closer_search(self, *, exact: bool) -> None:
+        """Take in that the search is now exact, or else takes more trees. The gap may then rise."""
+        self.exact, self.bent, self._best_gap = exact, self.bent or not exact, math.inf
+
     def advance(self) -> None:
         """Set the thresholds for the next round."""
         # Twice the mean pair's excess that the next round should find, if the last rate holds.
         self.negligible = min(2 * self._rate, 1.0) * self._excess / self._pair_count
         if self._stale_rounds >= _WARY or self._thorough or self._sparse:
             self.negligible = 0.0
-        if not self.exact and self._excess < _HIDDEN * self._doubt:
-            self.exact, self._best_gap = True, math.inf
         self.idle = min(_IDLE_GAPS * self._known_gap, _MOST_IDLE)
         if self.exact:
-            self.trifle = 0.0 if self._smooth else _TRIFLE * self.negligible
+            self.trifle = 0.0 if self.bent else _TRIFLE * self.negligible
             # Pairs then differ in their constants, and times move by the gap's square root.
-            self.negligible, self.idle = 0.0, min(max(self.idle, self._known_gap**0.5), _MOST_IDLE)
+            drift = self._known_gap**0.5 * (_BENT_IDLE if self.bent else 1)
+            self.negligible, self.idle = 0.0, min(max(self.idle, drift), _MOST_IDLE)
         if self._rate > _SLOW:
             self._set_insensitive(0.5 * self._share)
+
+    def for_a_few(self) -> Self:
+        """A copy for some rounds on a few pairs, in which nothing is too small to count."""
+        few = copy(self)
+        few.negligible = few.insensitive = 0.0
+        few._crowd = _NO_CROWD if self._crowd == _NO_CROWD else _CROWD_OF_FEW
+        return few
 
     def _set_insensitive(self, share: float) -> None:
         """Take the highest power of two whose lower slopes add up to at most a share of all."""

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepnet.compiled import inner, kernel
+from tepnet.compiled import inner, kernel, signed
 from tepnet.model.arrays import Bools, Floats, Ints
 from tepnet.model.terms_kernels import Terms, TollCurves, evaluate, toll_paid, toll_time
 from tepnet.routes.search.pool_kernels import ROUTES, Pool
-from tepnet.routes.search.pricing_kernels import Lanes, worth_adding
+from tepnet.routes.search.pricing_kernels import MOST_NEGLIGIBLE, Lanes, worth_adding
 from tepnet.routes.search.tolled.cell_kernels import Cells, Plan, slope_below, update_cells
 
 # A bound within this share of a route's time meets it: each is a long sum, in its own order.
@@ -79,8 +79,12 @@ def bound_pairs(
     bounds: Bounds,
     negligible: float,
     exact: bool,
-) -> None:
-    """Set each pair's `lowest`, and the trees that it wants traced, or with `exact`, its limits."""
+) -> float:
+    """Set each pair's `lowest`, and the trees that it wants traced, or with `exact`, its limits.
+
+    Returns what is negligible, held to a multiple of the mean doubt; see `pricing_kernels`.
+    """
+    mean = 0.0
     for lane in range(len(lanes.origin)):
         for pair in range(lanes.start[lane], lanes.start[lane + 1]):
             update_cells(plan, tolls, pair, cells)
@@ -88,9 +92,17 @@ def bound_pairs(
             doubt = lanes.least[pair] - bounds.lowest[pair]
             if exact and doubt > 0:
                 _widen_bands(plan, cells, bounds, lane, pair)
-            elif 0 < doubt * terms.pairs[pair]["trips"] < negligible:
-                for tree in range(len(plan.trees)):
-                    bounds.wanted[tree, pair] = False
+            mean += doubt * terms.pairs[pair]["trips"] / len(lanes.least)
+    if MOST_NEGLIGIBLE * mean < negligible:
+        negligible = MOST_NEGLIGIBLE * mean
+    for pair in range(len(lanes.least) * (not exact)):
+        doubt = lanes.least[pair] - bounds.lowest[pair]
+        if 0 < doubt * terms.pairs[pair]["trips"] < negligible:
+            for tree in range(len(plan.trees)):
+                bounds.wanted[tree, pair] = False
+        elif doubt > 0:
+            _skip_known(plan, tolls, pool, bounds, pair)
+    return negligible
 
 
 @kernel
@@ -120,6 +132,21 @@ def choose_lines(
 
 
 @inner
+def _skip_known(plan: Plan, tolls: TollCurves, pool: Pool, bounds: Bounds, pair: int) -> None:
+    """Trace no tree in which one of the pair's routes is least already."""
+    route = pool.first[pair]
+    while route != 0:
+        record = pool.routes[route]
+        untolled = record["time"] - toll_time(tolls, pair, pool.sums, signed(route))
+        for tree in range(len(plan.trees)):
+            weight = untolled
+            for k in range(len(plan.sizes)):
+                weight += plan.trees[tree, k] * pool.sums[route, k]
+            bounds.wanted[tree, pair] &= weight * MEETS > bounds.distance[pair, tree]
+        route = record["next"]
+
+
+@inner
 def _open_cells(
     plan: Plan,
     tolls: TollCurves,
@@ -134,9 +161,12 @@ def _open_cells(
     known = lanes.least[pair]
     to_beat, least = known * MEETS, known
     convex_bound, nearest = _tangent_bound(plan, tolls, pool, cells, bounds, pair)
-    for cell in range(cells.size[0]):
+    whole = nearest >= 0  # whether the convex region is all there is
+    for k in range(len(plan.sizes)):
+        whole &= cells.pieces[k, 0]["region"] == cells.pieces[k, cells.piece_count[k] - 1]["region"]
+    for cell in range(0 if whole and convex_bound >= to_beat else cells.size[0]):
         bounds.chosen[cell], convex = -1, nearest >= 0
-        for k in range(len(plan.sizes)):
+        for k in range(0 if whole else len(plan.sizes)):
             convex &= cells.pieces[k, cells.piece[cell, k]]["region"] == bounds.region[k]
         if convex and convex_bound >= to_beat:
             continue

@@ -11,14 +11,16 @@ The band is narrow, since the bounds have closed all other cells. Then:
   and so cannot reach the cost that it has outside them.
 - Labels leave the queue by their cost at the `low` slopes, so only an earlier one can dominate.
   With one sum, the latest label of a node does so if any does.
+- The limits leave most nodes only one way in. Labels that come by it were compared before, so they
+  *pass* straight on, without the queue.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tepnet.compiled import inner, kernel
-from tepnet.model.arrays import Bools, Floats, Ints, Records
+from tepnet.compiled import inner, kernel, signed
+from tepnet.model.arrays import Bools, Floats, Ints, Record, Records
 from tepnet.model.terms_kernels import toll_time
 from tepnet.routes.graph.heap_kernels import pop, push
 from tepnet.routes.graph.search_graph import NO_ARC
@@ -28,7 +30,10 @@ from tepnet.routes.search.pricing_kernels import ROUNDING, Lanes, worth_adding
 from tepnet.routes.search.tolled.trace_kernels import Job, keep_route
 
 DONE, PAUSED, POOL_FULL, LABELS_FULL = range(4)
-_LANE, _COUNT, _WAITING = range(3)  # the places in a search's state; no label means not begun
+# The places in a search's state. With no label, it has not begun. Passing labels are a stack.
+_LANE, _COUNT, _WAITING, _PASSING = range(4)
+_UNKNOWN, _SEVERAL = 0, 2  # ways into a node
+_SURELY = 1 - 1e-12  # no label weighs less than this share of the tree's distance
 _WORK = 2_000_000  # links and comparisons between two pauses, which is well under a second
 
 LABEL = np.dtype(
@@ -37,14 +42,16 @@ LABEL = np.dtype(
 )
 # What a node holds counts only if `search` is the number of the present one.
 NODE = np.dtype(
-    [("time", "f8"), ("search", "i8"), ("latest", "u4"), ("best", "u4"), ("pair", "i8")]
+    [("time", "f8"), ("search", "i8"), ("pair", "i4")]
+    + [(name, "u4") for name in ("latest", "best", "ways")]
 )
 
 
 class Band(NamedTuple):
-    """The slopes of one tree, its lanes' bands, and its pairs' limits; see `Bounds`."""
+    """One tree's distances and margins, its lanes' bands, and its pairs' limits; see `Bounds`."""
 
-    slopes: Floats
+    distances: Floats
+    margins: Floats
     low: Floats
     high: Floats
     limit: Floats
@@ -65,7 +72,7 @@ class Labels(NamedTuple):
 def new_labels(size: int, node_count: int, sum_count: int) -> Labels:
     size += 2
     by_label = np.empty(size, LABEL), np.empty((size, sum_count)), np.empty(size)
-    counters = np.zeros(3, np.int64), np.zeros(3, np.int64)
+    counters = np.zeros(3, np.int64), np.zeros(4, np.int64)
     return Labels(*by_label, np.empty(size, np.uint32), np.zeros(node_count, NODE), *counters)
 
 
@@ -91,16 +98,16 @@ def find_margins(
 
 
 @kernel
-def add_label_routes(job: Job, band: Band, margins: Floats, space: Labels) -> int:
+def add_label_routes(job: Job, band: Band, space: Labels) -> int:
     """Add each pair's least-cost route, if it is better. Call again to go on after any stop."""
     lanes, state, work = job.lanes, space.state, 0
     while state[_LANE] < len(lanes.origin):
         lane = state[_LANE]
-        if margins[lanes.origin[lane], lane] < 0:
+        if band.margins[lanes.origin[lane], lane] < 0:
             if state[_COUNT] == 0:
                 _begin(lanes, band, lane, space)
-            work = _set_labels(job, band, lane, margins, space, work)
-            if state[_WAITING] > 0:
+            work = _set_labels(job, band, lane, space, work)
+            if state[_WAITING] > 0 or state[_PASSING] > 0:
                 return PAUSED if work > _WORK else LABELS_FULL
             for pair in range(lanes.start[lane], lanes.start[lane + 1]):
                 if band.limit[pair] > 0 and not _keep_best(job, pair, space):
@@ -114,9 +121,9 @@ def _begin(lanes: Lanes, band: Band, lane: int, space: Labels) -> None:
     space.search[0] += 1
     for pair in range(lanes.start[lane], lanes.start[lane + 1]):
         if band.limit[pair] > 0:
-            end = space.nodes[lanes.destination[pair]]
-            end["search"], end["latest"], end["best"] = space.search[0], 0, 0
-            end["pair"], end["time"] = pair, lanes.least[pair] * ROUNDING
+            end = _node(space, signed(lanes.destination[pair]))
+            end["pair"], end["best"], end["time"] = pair, 0, lanes.least[pair] * ROUNDING
+    _node(space, signed(lanes.origin[lane]))["ways"] = _SEVERAL
     root = space.labels[1]
     root["weight"] = root["tree_weight"] = root["key"] = root["penalties"] = 0.0
     root["step"] = 0
@@ -126,61 +133,85 @@ def _begin(lanes: Lanes, band: Band, lane: int, space: Labels) -> None:
 
 
 @inner
-def _set_labels(job: Job, band: Band, lane: int, margins: Floats, space: Labels, work: int) -> int:
+def _node(space: Labels, node: int) -> Record:
+    record = space.nodes[node]
+    if record["search"] != space.search[0]:
+        record["search"], record["latest"] = space.search[0], 0
+        record["pair"], record["ways"] = -1, _UNKNOWN
+    return record
+
+
+@inner
+def _set_labels(job: Job, band: Band, lane: int, space: Labels, work: int) -> int:
     """Settle labels until none waits, or work or room runs out. Returns the work done so far."""
-    graph, labels, sums = job.graph, space.labels, space.sums
-    count, waiting, varying = space.state[_COUNT], space.state[_WAITING], 0
+    graph, labels, sums, state = job.graph, space.labels, space.sums, space.state
+    count, waiting, passing, varying = state[_COUNT], state[_WAITING], state[_PASSING], 0
     for k in range(sums.shape[1]):
         varying += band.high[lane, k] > band.low[lane, k]
-    while waiting > 0 and work <= _WORK:
-        label = space.queue[0]
-        node = graph.head[labels[label]["link"]] if label > 1 else job.lanes.origin[lane]
-        first, end = graph.out_start[node], graph.out_start[node + 1]
+    while (waiting > 0 or passing > 0) and work <= _WORK:
+        label = passing if passing > 0 else signed(space.queue[0])
+        own = labels[np.uint64(label)]
+        node = graph.head[own["link"]] if label > 1 else job.lanes.origin[lane]
+        first, end, here = graph.out_start[node], graph.out_start[node + 1], space.nodes[node]
         if count + np.int64(end - first) > len(labels):
             break
-        waiting = pop(space.keys, space.queue, waiting)
-        dominated, compared = _dominated(band, lane, space, label, node, varying)
-        work += compared + 1
-        if dominated:
-            continue
-        own, here = labels[label], space.nodes[node]
-        if here["search"] != space.search[0]:
-            here["search"], here["latest"], here["pair"] = space.search[0], 0, -1
+        if passing > 0:
+            passing = signed(own["older"])
+        else:
+            waiting = pop(space.keys, space.queue, waiting)
+            dominated, compared = _dominated(band, lane, space, label, here, varying)
+            work += compared + 1
+            if dominated:
+                continue
         space.search[1] += 1
         space.search[2] += here["latest"] == 0
         own["older"], here["latest"] = here["latest"], label
         if here["pair"] >= 0:
-            time = own["weight"] + toll_time(job.tolls, here["pair"], sums, label)
+            time = own["weight"] + toll_time(job.tolls, signed(here["pair"]), sums, label)
             if time < here["time"]:
                 here["best"], here["time"] = label, time
         for slot in range(first, end):
             link = graph.out_links[slot]
-            further = own["tree_weight"] + job.tree_weight[link]
+            head, further = graph.head[link], own["tree_weight"] + job.tree_weight[link]
             work += 1
-            if not further + margins[graph.head[link], lane] < 0:
+            if not further + band.margins[head, np.uint64(lane)] < 0:
                 continue
-            new = labels[count]
+            new, there = labels[np.uint64(count)], _node(space, signed(head))
             key = new["weight"] = own["weight"] + job.weight[link]
-            for k in range(sums.shape[1]):
-                sums[count, k] = sums[label, k] + job.amounts[link, k]
-                key += band.low[lane, k] * sums[count, k]
+            for k in range(np.uint64(sums.shape[1])):
+                total = sums[np.uint64(label), k] + job.amounts[link, k]
+                sums[np.uint64(count), k], key = total, key + band.low[np.uint64(lane), k] * total
             new["tree_weight"], new["key"] = further, key
             new["link"], new["parent"], new["step"] = link, label, 0
-            dominated, compared = _dominated(band, lane, space, count, graph.head[link], varying)
+            if there["ways"] == _UNKNOWN:
+                there["ways"] = _ways_into(job, band, lane, head)
+            if there["ways"] < _SEVERAL:
+                new["older"], passing, count = passing, count, count + 1
+                continue
+            dominated, compared = _dominated(band, lane, space, count, there, varying)
             work += compared
             if not dominated:
                 waiting, count = push(space.keys, space.queue, waiting, key, count), count + 1
-    space.state[_COUNT], space.state[_WAITING] = count, waiting
+    state[_COUNT], state[_WAITING], state[_PASSING] = count, waiting, passing
     return work
 
 
 @inner
+def _ways_into(job: Job, band: Band, lane: int, node: int) -> int:
+    """Count the links by which a label can reach a node within the limits."""
+    ways = 0
+    for link in range(job.graph.in_start[node], job.graph.in_start[node + 1]):
+        least = band.distances[job.graph.tail[link], np.uint64(lane)] + job.tree_weight[link]
+        ways += least * _SURELY + band.margins[node, np.uint64(lane)] < 0
+    return ways
+
+
+@inner
 def _dominated(
-    band: Band, lane: int, space: Labels, label: int, node: int, varying: int
+    band: Band, lane: int, space: Labels, label: int, node: Record, varying: int
 ) -> tuple[bool, int]:
     """Whether a settled label of the node dominates this one, and how many were compared."""
-    here, compared = space.nodes[node], 0
-    other = here["latest"] if here["search"] == space.search[0] else 0
+    other, compared = signed(node["latest"]), 0
     while other != 0:
         worst, compared = space.labels[other]["key"], compared + 1
         for k in range(space.sums.shape[1]):

@@ -49,7 +49,9 @@ from tepnet.workers import Workers
 
 MOST_LABELS = 1 << 24  # in one search from one origin; about 1 GB
 _MOST_TABLE_BYTES = 1 << 28  # of distances, for each thread; past this, trees are swept twice
-_CROWDED = 2.0  # labels for each node that a search reaches, past which more trees save time
+# More trees save time once a search has so many labels for each node that it reaches, times the
+# ratio in which the trees would grow.
+_CROWDED = 1.45
 _GRACE = 0.5  # seconds past the time limit for which a search goes on, to keep the gap tight
 
 
@@ -57,7 +59,7 @@ class _Space(threading.local):
     """Each thread's working space."""
 
     def __init__(self, node_count: int, sum_count: int) -> None:
-        self.tables = empty_tables(1, node_count)
+        self.tables, self.margins = empty_tables(1, node_count), empty_tables(1, node_count)[0]
         self.trace = new_trace(node_count)
         self.via, self.sums = np.empty(node_count, np.uint32), np.empty((node_count, sum_count + 2))
         self.labels = label_kernels.new_labels(4 * node_count, node_count, sum_count)
@@ -81,7 +83,9 @@ class TolledSearch:
         self._link_keys = on_links(graph, blocks.arc_keys)
         self._slopes = Slopes(tolls.curves, self._amounts)
         self._space = _Space(graph.node_count, len(tolls.curves))
-        self._fine: bool | None = None  # which plan the exact search takes, once that is known
+        self._fine: bool | None = None  # whether the fine plan pays, once that is known
+        self._searched = False  # exactly
+        self._tracing = True  # whether an exact search first tries the trees' routes
 
     @property
     def follows_routes(self) -> bool:
@@ -91,32 +95,40 @@ class TolledSearch:
     def prepare(
         self, arc_weights: dict[int, Floats], lanes: Mapping[Block, Lanes], exact: bool
     ) -> None:
-        """Choose the trees and weigh the hierarchy for each, given each mode's arc weights.
+        """Choose the trees for the blocks in `lanes`, given each mode's arc weights."""
+        if exact:
+            self.refine(arc_weights, lanes)
+            # Better routes narrow the limits. Under smooth curves, the last search left good ones.
+            self._tracing = not self._searched or (bool(self._fine) and not self._slopes.curved)
+            self._searched = True
+        self._plant(arc_weights, lanes)
 
-        Before the first exact search, one block is tried, to see whether a fine plan will pay.
-        """
-        own = [block for block in self._blocks.blocks if block.mode == self._mode]
-        graph = self._hierarchy.graph
-        weight = on_links(graph, arc_weights[self._mode]) + graph.penalty
-        self._first = exact and self._fine is None
-        self._plant(weight, own, bool(self._fine) or self._first)
-        if self._first and not self._plan.concave and len(own) > 2:
+    def refine(self, arc_weights: dict[int, Floats], lanes: Mapping[Block, Lanes]) -> bool:
+        """Once, try a block to see whether a fine plan will pay. Returns True if it is taken up."""
+        if self._fine is not None:
+            return False
+        own = [block for block in lanes if block.mode == self._mode]
+        self._fine = len(own) <= 2
+        if not self._fine:
+            self._plant(arc_weights, lanes)
+        if not (self._fine or self._plan.concave):
             block, counts = own[len(own) // 2], self._space.labels.search
             before = counts.copy()
             self._blocks.time(block, arc_weights)
             self.price(block, lanes[block], 0.0, True)
             _, labels, nodes = self._space.labels.search - before
-            self._fine = labels > _CROWDED * nodes
-            if not self._fine:
-                self._plant(weight, own, False)
-        elif self._first:
-            self._fine = True
+            growth = len(self._slopes.plan(self._extents, True).trees) / len(self._plan.trees)
+            self._fine = bool(growth > 1 and labels > _CROWDED * growth * nodes)
+        return self._fine
 
-    def _plant(self, weight: Floats, own: list[Block], fine: bool) -> None:
-        extents = np.zeros(self._amounts.shape[1])
+    def _plant(self, arc_weights: dict[int, Floats], lanes: Mapping[Block, Lanes]) -> None:
+        """Choose the trees, and weigh the hierarchy for each."""
+        graph, own = self._hierarchy.graph, (block for block in lanes if block.mode == self._mode)
+        weight = on_links(graph, arc_weights[self._mode]) + graph.penalty
+        self._extents = extents = np.zeros(self._amounts.shape[1])
         for block in own if self._slopes.curved else ():
             bound_kernels.widen_extents(block.pool, block.tolls, extents)
-        self._plan, self._weight = self._slopes.plan(extents, fine), weight
+        self._plan, self._weight = self._slopes.plan(extents, bool(self._fine)), weight
         self._weights = [weight + (self._amounts * s).sum(axis=1) for s in self._plan.trees]
         self._sweeps = self._workers.map(self._hierarchy.sweep, self._weights)
         self._backwards: dict[int, Sweep] = {}
@@ -125,7 +137,7 @@ class TolledSearch:
         """Add better routes to a block whose routes are timed, and set its pairs' `doubt`."""
         plan, cells = self._plan, new_cells(self._plan)
         labels = exact and not plan.concave
-        stages = (False, True) if labels and (self._first or self._fine) else (labels,)
+        stages = (False, True) if labels and self._tracing else (labels,)
         distance = self._pair_distances(lanes)
         for stage in stages:
             bounds = new_bounds(plan, lanes, distance, stage)
@@ -133,7 +145,7 @@ class TolledSearch:
             if plan.concave:
                 bound_kernels.choose_lines(*pairs, cells, bounds, negligible)
             else:
-                bound_pairs(*pairs, block.pool, cells, bounds, negligible, stage)
+                negligible = bound_pairs(*pairs, block.pool, cells, bounds, negligible, stage)
             work = self._labels if stage else self._trace
             done = min(work(block, lanes, bounds, t, negligible) for t in range(len(plan.trees)))
         proven = done and (labels or plan.concave)
@@ -166,8 +178,7 @@ class TolledSearch:
         if late and np.isfinite(block.least).all():
             return False
         if count := int(np.count_nonzero(wanted)):
-            table, own = space.table(tree, len(self._sweeps))
-            table = table if own and not late else self._distances(lanes, tree)
+            table = self._distances(lanes, tree) if late else self._table(lanes, tree)
             block.pool = pools.with_route_room(block.pool, count)
             while not add_bounding_routes(
                 self._job(block, lanes, tree, negligible),
@@ -184,6 +195,11 @@ class TolledSearch:
         table, _ = self._space.table(tree, len(self._sweeps))
         find_distances(self._sweeps[tree], lanes.origin, table, self._space.trace.reached)
         return table
+
+    def _table(self, lanes: Lanes, tree: int) -> Floats:
+        """A tree's distances, which were found for the bounds, and are kept if there is room."""
+        table, own = self._space.table(tree, len(self._sweeps))
+        return table if own else self._distances(lanes, tree)
 
     def _job(self, block: Block, lanes: Lanes, tree: int, negligible: float) -> Job:
         graph, weights = self._hierarchy.graph, (self._weight, self._weights[tree], self._amounts)
@@ -207,18 +223,16 @@ class TolledSearch:
             return not count
         if tree not in self._backwards:
             self._backwards[tree] = backwards(self._sweeps[tree])
-        margins = space.tables[0]
+        distances, margins = self._table(lanes, tree), space.margins
         label_kernels.find_margins(
             self._backwards[tree], lanes, limits, margins, space.trace.reached
         )
         block.pool = pools.with_route_room(block.pool, count)
-        band = label_kernels.Band(
-            self._plan.trees[tree], bounds.low[tree], bounds.high[tree], limits
-        )
+        band = label_kernels.Band(distances, margins, bounds.low[tree], bounds.high[tree], limits)
         space.labels.state[:] = 0
         while self._workers.overdue <= _GRACE:
             job = self._job(block, lanes, tree, negligible)
-            outcome = label_kernels.add_label_routes(job, band, margins, space.labels)
+            outcome = label_kernels.add_label_routes(job, band, space.labels)
             if outcome == label_kernels.DONE:
                 return True
             if outcome == label_kernels.POOL_FULL:
