@@ -3,6 +3,7 @@
 import random
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import tepnet as tn
@@ -62,6 +63,19 @@ def test_least_times_agree_with_networkx(shape, values):
 def test_the_search_stays_exact_among_thousands_of_labels():
     routes = tn.solve(*doubling_chain(12)).routes
     assert routes.toll.tolist() == [500]  # 4095 − m + m²/1000 is least at m = 500
+
+
+def test_a_straight_part_of_a_jagged_curve_proves_nothing_about_the_rest():
+    """The curve is y = x from 8 to 12, and dips to 2 at 5. No tree holds the arc with that toll."""
+    xs = np.arange(645) / 32
+    ys = np.interp(xs, [0, 5, 8, 21], [0, 2, 8, 21])
+    ys[1:250:2] += 0.002
+    ys[385::2] += np.linspace(0.001, 0.02, 130)
+    graph = nx.MultiDiGraph()
+    for toll, time in [(0, 32), (5, 27.5), (11, 19)]:
+        graph.add_edge(1, 2, free_flow_time=time, alpha=0, toll=toll)
+    mode = tn.Mode("car", {(1, 2): 1}, money_to_time=tn.Piecewise(list(zip(xs, ys, strict=True))))
+    assert tn.solve(graph, mode).od.generalized_time.item() == pytest.approx(27.5 + 2)
 
 
 def test_a_search_that_would_exhaust_memory_is_refused(monkeypatch):

@@ -163,7 +163,8 @@ def _open_cells(
     convex_bound, nearest = _tangent_bound(plan, tolls, pool, cells, bounds, pair)
     whole = nearest >= 0  # whether the convex region is all there is
     for k in range(len(plan.sizes)):
-        whole &= cells.pieces[k, 0]["region"] == cells.pieces[k, cells.piece_count[k] - 1]["region"]
+        first, last = cells.pieces[k, 0], cells.pieces[k, cells.piece_count[k] - 1]
+        whole &= first["region"] == bounds.region[k] == last["region"]
     for cell in range(0 if whole and convex_bound >= to_beat else cells.size[0]):
         bounds.chosen[cell], convex = -1, nearest >= 0
         for k in range(0 if whole else len(plan.sizes)):
