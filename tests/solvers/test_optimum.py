@@ -153,6 +153,21 @@ def test_what_has_no_optimum_is_refused():
         tn.price_of_anarchy(equilibrium, tn.system_optimum(graph, {("A", "B"): 1}))
 
 
+@pytest.mark.parametrize(
+    ("capacities", "trips", "what"), [((9, 5), (3, 8), "networks"), ((5, 9), (8, 3), "trips")]
+)
+def test_the_price_of_anarchy_sees_two_values_that_have_changed_places(capacities, trips, what):
+    def problem(capacities, trips):
+        graph, ends = nx.DiGraph(), [("A", "B"), ("B", "A")]
+        for arc, capacity in zip(ends, capacities, strict=True):
+            graph.add_edge(*arc, free_flow_time=1, capacity=capacity)
+        return graph, dict(zip(ends, trips, strict=True))
+
+    best = tn.system_optimum(*problem((5, 9), (3, 8)))
+    with pytest.raises(tn.InputError, match=f"different {what}"):
+        tn.price_of_anarchy(tn.solve(*problem(capacities, trips)), best)
+
+
 def test_the_price_of_anarchy_refuses_results_that_do_not_belong_together():
     graph, routes = two_roads()
     best, on_fast = tn.system_optimum(graph, TRIPS), tn.read_routes([["fast"]], graph)

@@ -7,6 +7,8 @@ integral, and their welfare is minus their cost. Under logit the worth of having
 too, as it does in the logsum. A system optimum has the most welfare that any flows can.
 """
 
+from zlib import crc32
+
 import numpy as np
 
 from tepnet.errors import InputError
@@ -85,9 +87,13 @@ def _unlike(first: Problem, second: Problem) -> str | None:
         network, pairs = problem.network, problem.pairs
         trips = problem.pce[pairs.mode] * pairs.trips
         times = problem.travel_times(np.full(network.arc_count, trips.sum() / 10))
+        # Each pair and arc has a weight from its ends' labels, so that no swap can hide in a sum.
+        marks = np.array([1 + crc32(str(node).encode()) / 2**32 for node in network.nodes])
+        by_pair = marks[pairs.origin] * marks[pairs.destination] ** 2
+        by_arc = marks[network.tail] * marks[network.head] ** 2
         return {
-            "trips": [len(pairs), trips.sum()],
-            "networks": [network.arc_count, network.length.sum(), np.log1p(times).sum()],
+            "trips": [len(pairs), by_pair @ trips],
+            "networks": [network.arc_count, by_arc @ network.length, by_arc @ np.log1p(times)],
             "distance_to_time": [trips @ problem.distance_to_time[pairs.mode]],
         }
 
