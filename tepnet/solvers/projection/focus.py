@@ -22,7 +22,6 @@ _LEAST_SHARE = 0.1  # of all the excess cost, that they must hold
 _CANDIDATE = 0.001  # of the greatest excess cost: a pair with less is left out
 _ROUNDS = 8
 _GOAL = 0.01  # of all the excess cost, about what the next round will find among the other pairs
-_REDUCTION, _HIDDEN = 0.03, 0.2  # as in `tolerances`
 
 
 class Focus:
@@ -46,9 +45,9 @@ class Focus:
         part, own = self._solver.part(self._rows), tolerances.for_a_few()
         for _ in range(_ROUNDS):
             terms = part.price(own)
-            own.target = _REDUCTION * terms.excess
+            own.note(terms)
             part.improve(own, run)
-            if run.out_of_time or terms.excess < max(self._goal, _HIDDEN * terms.doubt):
+            if run.out_of_time or own.in_doubt or terms.excess < self._goal:
                 break
         self._solver.take_back(part, self._rows)
         return True

@@ -17,11 +17,7 @@ from tepnet.routes.search.pool_kernels import ROUTES
 from tepnet.routes.search.spares import Spares
 from tepnet.solvers.hidden_errors import refuse_overflow
 from tepnet.solvers.projection.balance_kernels import Master
-from tepnet.solvers.projection.choice_kernels import (
-    GapTerms,
-    follow_times,
-    load_empty_pairs,
-)
+from tepnet.solvers.projection.choice_kernels import GapTerms, follow_times, load_empty_pairs
 from tepnet.solvers.projection.equilibrate import equilibrate
 from tepnet.solvers.projection.shifts import Choices
 from tepnet.solvers.projection.tolerances import Tolerances
@@ -59,6 +55,7 @@ class Solver:
         return part
 
     def take_back(self, part: Self, rows: Ints) -> None:
+        """Adopt the routes and flows that a part has come to."""
         self.blocks.copy_routes(part.blocks, rows)
         self.arcs, self.mode_flows = part.arcs, None
 
@@ -93,17 +90,17 @@ class Solver:
         return doubtful or carried
 
     def price(self, tolerances: Tolerances) -> GapTerms:
-        return self.list_choices(self._pricer(tolerances.negligible, tolerances.exact), tolerances)
+        return self._list_choices(self._pricer(tolerances.negligible, tolerances.exact), tolerances)
 
     def time(self, tolerances: Tolerances) -> GapTerms:
         """As `price`, but with no search: the gap is that among the routes at hand."""
-        return self.list_choices(self._timer(), tolerances)
+        return self._list_choices(self._timer(), tolerances)
 
     def refine(self) -> bool:
         """Let the search take more trees if that will pay, and say whether it does."""
         return self.pricing is not None and self.pricing.refine(self.arcs["cost"])
 
-    def list_choices(self, price: Callable[[Block], None], tolerances: Tolerances) -> GapTerms:
+    def _list_choices(self, price: Callable[[Block], None], tolerances: Tolerances) -> GapTerms:
         def task(block: Block) -> GapTerms:
             first_new = int(block.pool.size[ROUTES])
             price(block)
@@ -154,9 +151,8 @@ class Solver:
     def _load(self, change: Callable[[Block], None] | None = None) -> None:
         """Change each block's route flows, and take the arcs' flows and times afresh from them."""
         self.mode_flows = self.blocks.mode_flows(self.workers, change)
-        self.arcs = self.problem.arc_costs.states(
-            self._other_flows + self.problem.pce_flows(self.mode_flows)
-        )
+        flows = self._other_flows + self.problem.pce_flows(self.mode_flows)
+        self.arcs = self.problem.arc_costs.states(flows)
         refuse_overflow(self.problem.network, self.arcs["flow"], self.arcs["cost"])
 
     def final_flows(self, gap: float) -> FinalFlows:
@@ -175,9 +171,8 @@ class Solver:
 
     def _on(self, listed: Routes) -> tuple[Routes, Floats, Floats]:
         flows, times = np.empty((2, len(listed)))
-        for block, (rows, _) in zip(
-            self.blocks.blocks, self.blocks.split(listed.pair), strict=True
-        ):
+        parts = self.blocks.split(listed.pair)
+        for block, (rows, _) in zip(self.blocks.blocks, parts, strict=True):
             records = block.pool.routes[1 : len(rows) + 1]
             flows[rows], times[rows] = records["flow"], records["time"]
         return listed, flows, times

@@ -84,7 +84,7 @@ class TolledSearch:
         self._slopes = Slopes(tolls.curves, self._amounts)
         self._space = _Space(graph.node_count, len(tolls.curves))
         self._fine: bool | None = None  # whether the fine plan pays, once that is known
-        self._searched = False  # exactly
+        self._searched = False  # whether an exact search has been prepared
         self._tracing = True  # whether an exact search first tries the trees' routes
 
     @property
