@@ -28,6 +28,13 @@ def frozen(array: Array) -> Array:
     return array
 
 
+def copy_records(source: Records, target: Records | None = None) -> Records:
+    """Copy to a new array or the start of one, as bytes: NumPy would go field by field."""
+    target = np.empty_like(source) if target is None else target
+    target[: len(source)].view(np.uint8)[:] = source.view(np.uint8)
+    return target
+
+
 def offsets_of(counts: Ints) -> Ints:
     """Turn the sizes of consecutive groups into their bounds."""
     offsets = np.zeros(len(counts) + 1, dtype=np.int64)

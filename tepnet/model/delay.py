@@ -22,7 +22,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from tepnet.compiled import inner, kernel
-from tepnet.model.arrays import Bools, Floats, Record, Records
+from tepnet.model.arrays import Bools, Floats, Record, Records, copy_records
 from tepnet.model.delay_names import FUNCTIONS
 from tepnet.model.terms_kernels import Curves, evaluate, packed_curves
 
@@ -181,7 +181,7 @@ class DelayFunctions:
 
     def states(self, flows: Floats | float) -> Records:
         """Fresh records of each arc's `flow`, `cost` and `slope`, which kernels may update."""
-        arcs = self._arcs.view(np.uint8).copy().view(self._arcs.dtype)  # quicker than by field
+        arcs = copy_records(self._arcs)
         _set_flows(arcs, np.full(len(arcs), flows, dtype=float), self.tables)
         return arcs
 

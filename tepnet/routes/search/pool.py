@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tepnet.model.arrays import Floats, Ints, Records
+from tepnet.model.arrays import Floats, Ints, Records, copy_records
 from tepnet.model.route_tree import RouteTree
 from tepnet.routes.search import pool_kernels as kernels
 from tepnet.routes.search.pool_kernels import ROUTES, STEPS, Pool
@@ -44,13 +44,8 @@ def with_route_room(pool: Pool, wanted: int) -> Pool:
 
 def _grown(array: Ints, used: int) -> Ints:
     larger = np.empty((3 * len(array) // 2 + 16, *array.shape[1:]), dtype=array.dtype)
-    _copy(array[:used], larger)
+    copy_records(array[:used], larger)
     return larger
-
-
-def _copy(source: Records, target: Records) -> None:
-    """Copy to the start of an array as bytes, since NumPy copies records field by field."""
-    target[: len(source)].view(np.uint8)[:] = source.view(np.uint8)
 
 
 def listed_routes(pool: Pool) -> tuple[Ints, Ints]:
@@ -77,7 +72,7 @@ def filled(
     """Put routes into a pool. They get the next numbers, in the order given."""
     pool, records["last"] = graft(with_route_room(pool, len(records)), tree, copies)
     used = pool.size[ROUTES]
-    _copy(records, pool.routes[used:])
+    copy_records(records, pool.routes[used:])
     pool.sums[used : used + len(records)] = sums
     kernels.link(pool, pairs)
     return pool

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tepnet.model.arrays import Ints, Records, offsets_of
+from tepnet.model.arrays import Ints, Records, copy_records, offsets_of
 from tepnet.routes.graph.heap_kernels import new_heap
 from tepnet.routes.search.blocks import Block, Blocks
 from tepnet.routes.search.pool_kernels import ROUTES, STEPS
@@ -63,7 +63,7 @@ class Choices:
             tolerances.bent,
             choices,
         )
-        self._listed[block] = choices[: found.choices].view(np.uint8).copy().view(CHOICE)
+        self._listed[block] = copy_records(choices[: found.choices])
         return found
 
     def shifts(self, workers: Workers) -> tuple[Records, Records, Ints]:
