@@ -69,13 +69,10 @@ class SearchOptions(SolveOptions):
 
 
 def made_unique(result: "Result", options: SolveOptions) -> "Result":
-    """The most likely flows. A solve that was cut short is left as it is."""
-    from tepnet.solvers.most_likely import most_likely
+    from tepnet.solvers.most_likely import most_likely_if_converged
 
-    if not result.converged:
-        return result
     with status("Finding the most likely flows"):
-        return most_likely(result, threads=options.threads, time_limit=options.time_limit)
+        return most_likely_if_converged(result, options.threads, options.time_limit)
 
 
 @dataclass(frozen=True)

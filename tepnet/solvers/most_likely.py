@@ -127,6 +127,15 @@ def most_likely(
     )
 
 
+def most_likely_if_converged(
+    result: Result, threads: int | None, time_limit: float | None = None
+) -> Result:
+    """For work that goes on after a solve was cut short: such a result is left as it is."""
+    if not result.converged:
+        return result
+    return most_likely(result, threads=threads, time_limit=time_limit)
+
+
 def _tightened(result: Result, run: Run, threads: int | None) -> _Tight:
     """Solve on until every route in use is far nearer to the least time than a tie must be."""
     for gap, iterations in _GAPS:

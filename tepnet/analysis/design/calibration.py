@@ -15,7 +15,6 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
 from tepnet.analysis.counts import CountComparison, Counted, Counts, read_counts
 from tepnet.analysis.design.adjoint import Adjoint
@@ -208,7 +207,6 @@ class _Fit:
 
     def begin(self, counted: Counted) -> None:
         """Solve the given trips, and learn from some counts how they are likely to be wrong."""
-        self._parts = csr_array((len(self._problem.pairs), 0))
         self._trial("start", np.zeros(0), self._counted)
         self._parts = error_parts(self.first, counted)
         self.best = self.best._replace(point=np.zeros(self._parts.shape[1]))
@@ -232,14 +230,17 @@ class _Fit:
         descend(cost, self.best.point, None, lambda was, now: was - now <= _LEVELLED * now, _WINDOW)
         return found[0][1]
 
-    def _trial(self, stage: str, point: Floats, counted: Counted) -> tuple[float, Result]:
-        trials, modes = self._trials, []
-        factors = np.exp(np.clip(self._parts @ point, -_MOST_CHANGE, _MOST_CHANGE))
+    def _modes_at(self, point: Floats) -> list[Mode]:
+        factors, modes = np.exp(np.clip(self._parts @ point, -_MOST_CHANGE, _MOST_CHANGE)), []
         for mode, rows in zip(self._problem.modes, self._rows, strict=True):
             table: pd.DataFrame = mode.demand
             scaled = table["demand"] * np.append(factors, 1)[rows]
             modes.append(replace(mode, demand=table.assign(demand=scaled)))
-        result = trials.solve(trials.prepared.varied(modes) if trials.rows else trials.prepared)
+        return modes
+
+    def _trial(self, stage: str, point: Floats, counted: Counted) -> tuple[float, Result]:
+        trials, given = self._trials, self._trials.prepared
+        result = trials.solve(given.varied(self._modes_at(point)) if trials.rows else given)
         if self._by_mode:
             result = likeliest(result, self._threads)
         distance = self._weight * float((point**2).sum())

@@ -18,7 +18,7 @@ from tepnet.model.arrays import Floats
 from tepnet.model.equilibrium import Equilibrium
 from tepnet.model.problem import Problem
 from tepnet.model.result import Result, inside
-from tepnet.solvers.most_likely import most_likely
+from tepnet.solvers.most_likely import most_likely_if_converged
 from tepnet.solvers.results import benefits
 
 OutcomeSetting: TypeAlias = "str | Mapping[Hashable, float] | pd.Series"
@@ -79,7 +79,7 @@ class Outcome:
 def likeliest(result: Result, threads: int | None) -> Result:
     """A result's most likely flows, where they can be had; or else the result itself."""
     with warnings.catch_warnings(action="ignore"), suppress(InputError):
-        if result.converged and (likely := most_likely(result, threads=threads)).converged:
+        if (likely := most_likely_if_converged(result, threads)).converged:
             return likely
     return result
 

@@ -19,7 +19,7 @@ from tepnet.model.result import Result
 from tepnet.routes.generators.enumeration import METHODS, enumerate_routes
 from tepnet.routes.generators.ranking import CONGESTED, at_equilibrium
 from tepnet.routes.route_set import RouteSet, checked
-from tepnet.solvers.most_likely import most_likely as likeliest
+from tepnet.solvers.most_likely import most_likely_if_converged
 from tepnet.solvers.prepared import NeedsRoutesError
 from tepnet.solvers.solve import check_options, solve
 
@@ -104,7 +104,7 @@ def study_routes(
 
     def solved(listed: RouteSet | None, choice: Logit | None) -> Result:
         result = _solved(graph, demand, listed, options | {"choice": choice})
-        return likeliest(result, threads=threads) if most_likely and result.converged else result
+        return most_likely_if_converged(result, threads) if most_likely else result
 
     overall = cache(lambda: solved(None, None))
     if isinstance(generating.get("weight"), str) and generating["weight"] in CONGESTED:

@@ -24,7 +24,7 @@ from tepnet.model.network import Network
 from tepnet.model.result import Result
 from tepnet.model.tolls import own_tolls
 from tepnet.routes.route_set import RouteSet
-from tepnet.solvers.most_likely import most_likely
+from tepnet.solvers.most_likely import most_likely_if_converged
 from tepnet.solvers.prepared import Prepared
 from tepnet.solvers.run import Run
 from tepnet.solvers.solve import parts_of
@@ -123,10 +123,9 @@ class Inputs:
         )
         prepared = Prepared(network, self.modes, routes, **preparing)
         result = prepared.varied(modes, **numbers).solve(Run(**limits), **solving)
-        if options.get("most_likely") and result.converged:
-            return most_likely(
-                result, threads=options.get("threads"), time_limit=limits.get("time_limit")
-            )
+        if options.get("most_likely"):
+            threads, time_limit = options.get("threads"), limits.get("time_limit")
+            return most_likely_if_converged(result, threads, time_limit)
         return result
 
 

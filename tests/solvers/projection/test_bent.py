@@ -31,7 +31,9 @@ def forked_road(beta=4):
 
 def excess_over_every_route(result):
     """The long pair's mean time over the least of its 2¹² routes, from the routes' flows alone."""
-    arcs = result.arcs.query("from_node < 100").sort_values(["from_node", "toll"]).set_index("arc_id")
+    arcs = (
+        result.arcs.query("from_node < 100").sort_values(["from_node", "toll"]).set_index("arc_id")
+    )
     routes = result.routes.query("origin == 0")
     assert routes.flow.sum() == pytest.approx(TRIPS, rel=1e-12)
     flow = routes.explode("arcs").groupby("arcs").flow.sum().reindex(arcs.index, fill_value=0)
