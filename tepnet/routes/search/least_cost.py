@@ -83,18 +83,19 @@ class Pricing:
         return bool(self._tolled)
 
     def pricer(
-        self, arc_costs: Floats, negligible: float = 0.0, *, exact: bool = True
+        self, arc_costs: Floats, negligible: float = 0.0, *, exact: bool = True, near: float = 0.0
     ) -> Callable[[Block], None]:
         """Make the task that times a block's routes, and adds any that are better.
 
         A route that would save its pair less than `negligible` in all only counts in `least`.
-        Without `exact`, or once time is up, the search may leave a `doubt`.
+        Without `exact`, or once time is up, the search may leave a `doubt`. For `near`, see
+        `TolledSearch.prepare`.
         """
         weights = self._blocks.weights(arc_costs)
         additive = [mode for mode in self._blocks.modes if mode in self._spaces]
         by_link = {m: on_links(self._hierarchies[m].graph, weights[m]) for m in additive}
         for mode in set(self._blocks.modes) - set(additive):
-            self._tolled[mode].prepare(weights, self._lanes, exact)
+            self._tolled[mode].prepare(weights, self._lanes, exact, near)
         made = self._workers.map(lambda m: self._hierarchies[m].sweep(by_link[m]), additive)
         sweeps = dict(zip(additive, made, strict=True))
 

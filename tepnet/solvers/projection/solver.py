@@ -90,7 +90,9 @@ class Solver:
         return doubtful or carried
 
     def price(self, tolerances: Tolerances) -> GapTerms:
-        return self._list_choices(self._pricer(tolerances.negligible, tolerances.exact), tolerances)
+        near = tolerances.idle if tolerances.bent else 0.0
+        pricer = self._pricer(tolerances.negligible, tolerances.exact, near)
+        return self._list_choices(pricer, tolerances)
 
     def time(self, tolerances: Tolerances) -> GapTerms:
         """As `price`, but with no search: the gap is that among the routes at hand."""
@@ -139,10 +141,10 @@ class Solver:
             self.workers.map(move, self.blocks.blocks)
             self.mode_flows = None
 
-    def _pricer(self, negligible: float, exact: bool) -> Callable[[Block], None]:
+    def _pricer(self, negligible: float, exact: bool, near: float = 0.0) -> Callable[[Block], None]:
         if self.pricing is None:
             return self._timer()
-        return self.pricing.pricer(self.arcs["cost"].copy(), negligible, exact=exact)
+        return self.pricing.pricer(self.arcs["cost"].copy(), negligible, exact=exact, near=near)
 
     def _timer(self) -> Callable[[Block], None]:
         weights = self.blocks.weights(self.arcs["cost"])

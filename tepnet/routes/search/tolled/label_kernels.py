@@ -34,17 +34,17 @@ DONE, PAUSED, POOL_FULL, LABELS_FULL = range(4)
 _LANE, _COUNT, _WAITING, _PASSING = range(4)
 _UNKNOWN, _SEVERAL = 0, 2  # ways into a node
 _SURELY = 1 - 1e-12  # no label weighs less than this share of the tree's distance
+# Once times move a little, the next best routes are often the best. Keeping them saves rounds.
+RUNNERS_UP = 2
+_APART = 1 + 1e-13  # times nearer than this ratio are taken to be one route's
 _WORK = 2_000_000  # links and comparisons between two pauses, which is well under a second
 
 LABEL = np.dtype(
-    [(name, "f8") for name in ("weight", "tree_weight", "key", "penalties")]
+    [(name, "f8") for name in ("weight", "tree_weight", "key", "penalties", "time")]
     + [(name, "u4") for name in ("link", "parent", "older", "step")]
 )
 # What a node holds counts only if `search` is the number of the present one.
-NODE = np.dtype(
-    [("time", "f8"), ("search", "i8"), ("pair", "i4")]
-    + [(name, "u4") for name in ("latest", "best", "ways")]
-)
+NODE = np.dtype([("search", "i8"), ("pair", "i8"), ("latest", "u4"), ("ways", "u4")])
 
 
 class Band(NamedTuple):
@@ -55,6 +55,7 @@ class Band(NamedTuple):
     low: Floats
     high: Floats
     limit: Floats
+    near: float  # the share of a pair's least time within which runners-up are kept
 
 
 class Labels(NamedTuple):
@@ -99,7 +100,7 @@ def find_margins(
 
 @kernel
 def add_label_routes(job: Job, band: Band, space: Labels) -> int:
-    """Add each pair's least-cost route, if it is better. Call again to go on after any stop."""
+    """Add each pair's best routes; see `_keep_best`. Call again to go on after any stop."""
     lanes, state, work = job.lanes, space.state, 0
     while state[_LANE] < len(lanes.origin):
         lane = state[_LANE]
@@ -110,7 +111,7 @@ def add_label_routes(job: Job, band: Band, space: Labels) -> int:
             if state[_WAITING] > 0 or state[_PASSING] > 0:
                 return PAUSED if work > _WORK else LABELS_FULL
             for pair in range(lanes.start[lane], lanes.start[lane + 1]):
-                if band.limit[pair] > 0 and not _keep_best(job, pair, space):
+                if band.limit[pair] > 0 and not _keep_best(job, band, pair, space):
                     return POOL_FULL
         state[_LANE], state[_COUNT] = lane + 1, 0
     return DONE
@@ -121,8 +122,7 @@ def _begin(lanes: Lanes, band: Band, lane: int, space: Labels) -> None:
     space.search[0] += 1
     for pair in range(lanes.start[lane], lanes.start[lane + 1]):
         if band.limit[pair] > 0:
-            end = _node(space, signed(lanes.destination[pair]))
-            end["pair"], end["best"], end["time"] = pair, 0, lanes.least[pair] * ROUNDING
+            _node(space, signed(lanes.destination[pair]))["pair"] = pair
     _node(space, signed(lanes.origin[lane]))["ways"] = _SEVERAL
     root = space.labels[1]
     root["weight"] = root["tree_weight"] = root["key"] = root["penalties"] = 0.0
@@ -167,9 +167,7 @@ def _set_labels(job: Job, band: Band, lane: int, space: Labels, work: int) -> in
         space.search[2] += here["latest"] == 0
         own["older"], here["latest"] = here["latest"], label
         if here["pair"] >= 0:
-            time = own["weight"] + toll_time(job.tolls, signed(here["pair"]), sums, label)
-            if time < here["time"]:
-                here["best"], here["time"] = label, time
+            own["time"] = own["weight"] + toll_time(job.tolls, here["pair"], sums, label)
         for slot in range(first, end):
             link = graph.out_links[slot]
             head, further = graph.head[link], own["tree_weight"] + job.tree_weight[link]
@@ -225,14 +223,41 @@ def _dominated(
 
 
 @inner
-def _keep_best(job: Job, pair: int, space: Labels) -> bool:
-    """Put the best label of a pair into the pool, if it gains enough. False if that is full."""
-    end, labels, trail = space.nodes[job.lanes.destination[pair]], space.labels, space.queue
-    if end["best"] == 0 or not worth_adding(
-        job.terms, job.lanes, pair, end["time"], job.negligible
-    ):
-        return True
-    label, depth = end["best"], 0
+def _keep_best(job: Job, band: Band, pair: int, space: Labels) -> bool:
+    """Pool a pair's best label if it gains enough, and runners-up. False if the pool is full."""
+    end, least = space.nodes[job.lanes.destination[pair]], job.lanes.least
+    best = _quickest(space, end, -np.inf, least[pair] * ROUNDING)
+    time = space.labels[best]["time"]
+    gains = best != 0 and worth_adding(job.terms, job.lanes, pair, time, job.negligible)
+    if gains and not _keep(job, pair, best, space):
+        return False
+    time = least[pair]
+    for _ in range(RUNNERS_UP):
+        best = _quickest(space, end, time * _APART, least[pair] * (1 + band.near))
+        if best == 0:
+            break
+        if not _keep(job, pair, best, space):
+            return False
+        time = space.labels[best]["time"]
+    return True
+
+
+@inner
+def _quickest(space: Labels, end: Record, above: float, below: float) -> int:
+    """A destination's label with the least time between two bounds, or 0."""
+    label, best = signed(end["latest"]), 0
+    while label != 0:
+        if above < space.labels[label]["time"] < below:
+            best, below = label, space.labels[label]["time"]
+        label = signed(space.labels[label]["older"])
+    return best
+
+
+@inner
+def _keep(job: Job, pair: int, last: int, space: Labels) -> bool:
+    """Put the route that ends with a label into the pool. False if that is full."""
+    labels, trail = space.labels, space.queue
+    label, depth = last, 0
     while label > 1 and labels[label]["step"] == 0:
         trail[depth], depth = label, depth + 1
         label = labels[label]["parent"]
@@ -245,5 +270,5 @@ def _keep_best(job: Job, pair: int, space: Labels) -> bool:
                 return False
         penalties += job.graph.penalty[record["link"]]
         record["step"], record["penalties"] = step, penalties
-    keep_route(job, pair, step, np.uint64(0), space.sums, end["best"], penalties, end["time"])
+    keep_route(job, pair, step, np.uint64(0), space.sums, last, penalties, labels[last]["time"])
     return True

@@ -86,6 +86,7 @@ class TolledSearch:
         self._fine: bool | None = None  # whether the fine plan pays, once that is known
         self._searched = False  # whether an exact search has been prepared
         self._tracing = True  # whether an exact search first tries the trees' routes
+        self._near = 0.0
 
     @property
     def follows_routes(self) -> bool:
@@ -93,9 +94,17 @@ class TolledSearch:
         return self._slopes.curved
 
     def prepare(
-        self, arc_weights: dict[int, Floats], lanes: Mapping[Block, Lanes], exact: bool
+        self,
+        arc_weights: dict[int, Floats],
+        lanes: Mapping[Block, Lanes],
+        exact: bool,
+        near: float = 0.0,
     ) -> None:
-        """Choose the trees for the blocks in `lanes`, given each mode's arc weights."""
+        """Choose the trees for the blocks in `lanes`, given each mode's arc weights.
+
+        An exact search also keeps runners-up that are `near` the least time, as a share of it.
+        """
+        self._near = near
         if exact:
             self.refine(arc_weights, lanes)
             # Better routes narrow the limits. Under smooth curves, the last search left good ones.
@@ -227,8 +236,10 @@ class TolledSearch:
         label_kernels.find_margins(
             self._backwards[tree], lanes, limits, margins, space.trace.reached
         )
-        block.pool = pools.with_route_room(block.pool, count)
-        band = label_kernels.Band(distances, margins, bounds.low[tree], bounds.high[tree], limits)
+        block.pool = pools.with_route_room(block.pool, count * (1 + label_kernels.RUNNERS_UP))
+        band = label_kernels.Band(
+            distances, margins, bounds.low[tree], bounds.high[tree], limits, self._near
+        )
         space.labels.state[:] = 0
         while self._workers.overdue <= _GRACE:
             job = self._job(block, lanes, tree, negligible)

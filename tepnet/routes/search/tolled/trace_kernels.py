@@ -102,4 +102,4 @@ def keep_route(
         job.pool.routes[route]["key"] = key
         for k in range(sums.shape[1]):
             job.pool.sums[route, k] = sums[row, k]
-        job.lanes.least[pair] = time
+        job.lanes.least[pair] = min(job.lanes.least[pair], time)
