@@ -51,14 +51,13 @@ def new_bounds(plan: Plan, lanes: Lanes, distance: Floats, exact: bool) -> Bound
 
 
 @kernel
-def widen_extents(pool: Pool, tolls: TollCurves, extents: Floats) -> None:
-    """Raise `extents` to the greatest argument that any pair's latest route gives each curve."""
+def widen_extents(pool: Pool, tolls: TollCurves, extents: Floats, totals: Floats) -> None:
+    """Take in the argument that each pair's latest route gives each curve: the most, and all."""
     for pair in range(len(pool.first) * (pool.size[ROUTES] > 1)):
         route = pool.first[pair]
-        if route != 0:
-            extents[0] = max(extents[0], toll_paid(tolls, pair, pool.sums, route))
-            for k in range(1, len(extents)):
-                extents[k] = max(extents[k], pool.sums[route, k])
+        for k in range(len(extents) * (route != 0)):
+            x = pool.sums[route, k] if k else toll_paid(tolls, pair, pool.sums, route)
+            extents[k], totals[k] = max(extents[k], x), totals[k] + x
 
 
 @kernel

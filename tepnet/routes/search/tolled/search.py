@@ -84,7 +84,6 @@ class TolledSearch:
         self._slopes = Slopes(tolls.curves, self._amounts)
         self._space = _Space(graph.node_count, len(tolls.curves))
         self._fine: bool | None = None  # whether the fine plan pays, once that is known
-        self._searched = False  # whether an exact search has been prepared
         self._tracing = True  # whether an exact search first tries the trees' routes
         self._near = 0.0
 
@@ -106,10 +105,10 @@ class TolledSearch:
         """
         self._near = near
         if exact:
+            untried = self._fine is None
             self.refine(arc_weights, lanes)
-            # Better routes narrow the limits. Under smooth curves, the last search left good ones.
-            self._tracing = not self._searched or (bool(self._fine) and not self._slopes.curved)
-            self._searched = True
+            # Better routes narrow the limits. Under smooth curves, these trees have left good ones.
+            self._tracing = untried or (bool(self._fine) and not self._slopes.curved)
         self._plant(arc_weights, lanes)
 
     def refine(self, arc_weights: dict[int, Floats], lanes: Mapping[Block, Lanes]) -> bool:
@@ -126,18 +125,19 @@ class TolledSearch:
             self._blocks.time(block, arc_weights)
             self.price(block, lanes[block], 0.0, True)
             _, labels, nodes = self._space.labels.search - before
-            growth = len(self._slopes.plan(self._extents, True).trees) / len(self._plan.trees)
+            growth = len(self._slopes.plan(*self._reach, True).trees) / len(self._plan.trees)
             self._fine = bool(growth > 1 and labels > _CROWDED * growth * nodes)
         return self._fine
 
     def _plant(self, arc_weights: dict[int, Floats], lanes: Mapping[Block, Lanes]) -> None:
         """Choose the trees, and weigh the hierarchy for each."""
-        graph, own = self._hierarchy.graph, (block for block in lanes if block.mode == self._mode)
+        graph, own = self._hierarchy.graph, [block for block in lanes if block.mode == self._mode]
         weight = on_links(graph, arc_weights[self._mode]) + graph.penalty
-        self._extents = extents = np.zeros(self._amounts.shape[1])
+        extents, totals = np.zeros((2, self._amounts.shape[1]))
         for block in own if self._slopes.curved else ():
-            bound_kernels.widen_extents(block.pool, block.tolls, extents)
-        self._plan, self._weight = self._slopes.plan(extents, bool(self._fine)), weight
+            bound_kernels.widen_extents(block.pool, block.tolls, extents, totals)
+        self._reach = extents, totals / sum(len(block.rows) for block in own)
+        self._plan, self._weight = self._slopes.plan(*self._reach, bool(self._fine)), weight
         self._weights = [weight + (self._amounts * s).sum(axis=1) for s in self._plan.trees]
         self._sweeps = self._workers.map(self._hierarchy.sweep, self._weights)
         self._backwards: dict[int, Sweep] = {}

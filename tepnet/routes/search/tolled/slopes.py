@@ -15,7 +15,9 @@ from tepnet.routes.search.tolled.cell_kernels import Plan
 
 # A smooth curve gets a tangent each time that its slope changes by this ratio, up to the greatest
 # sum of any route. Each costs a sweep and saves labels, so there is a coarse plan and a fine one.
-_RATIO, _MOST_TANGENTS = {False: 1.6, True: 1.08}, 16
+_RATIO, _MOST_TANGENTS = {False: 1.45, True: 1.08}, 16
+# Few routes are near that sum, so the coarse plan ends at a share of it, or some times the mean.
+_COARSE_SHARE, _COARSE_MEANS = 0.5, 1.5
 _WITHIN_CORNER = {False: 1, True: 3}  # further slopes, between the two at a convex corner
 _BEYOND = (1.5, 3.0)  # further cuts with no tree, which keep the last cells' slopes finite
 _AROUND_JUMP = (0.125, 0.5, 2.0, 8.0)  # times the height of a jump over its distance from zero
@@ -39,8 +41,10 @@ class Slopes:
         self._entries = [int(np.diff(setting.packed.start).max()) for setting in settings]
         self.curved = any(_is_smooth(curve) for sample in self._samples for curve in sample)
 
-    def plan(self, extents: Floats, fine: bool) -> Plan:
-        """`extents` has the greatest Λ of any route, and then the greatest of each other sum."""
+    def plan(self, extents: Floats, means: Floats, fine: bool) -> Plan:
+        """`extents` has the routes' greatest Λ, and then each other sum; `means` is alike."""
+        if not fine:
+            extents = np.clip(_COARSE_MEANS * means, _COARSE_SHARE * extents, extents)
         cuts = np.full((len(extents), _MOST_TANGENTS + len(_BEYOND)), np.inf)
         grids, concave = [], self._complete
         for k, sample in enumerate(self._samples):
