@@ -90,8 +90,7 @@ class Solver:
         return doubtful or carried
 
     def price(self, tolerances: Tolerances) -> GapTerms:
-        near = tolerances.idle if tolerances.bent else 0.0
-        pricer = self._pricer(tolerances.negligible, tolerances.exact, near)
+        pricer = self._pricer(tolerances.negligible, tolerances.exact, tolerances.near)
         return self._list_choices(pricer, tolerances)
 
     def time(self, tolerances: Tolerances) -> GapTerms:

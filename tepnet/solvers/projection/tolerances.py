@@ -25,7 +25,7 @@ _FIRST_NEGLIGIBLE = 0.1  # of the mean pair's delay; the first round's routes ar
 _SLOW = 0.5  # a round is slow if it leaves more than this share
 # Times still move by about the gap in a round, so a route within a multiple of it may win again.
 _IDLE_GAPS, _MOST_IDLE = 30, 0.01
-_BENT_IDLE = 0.2  # of the usual range, since the idle routes of such pairs are seldom alike
+_NEAR = 0.2  # of the square root of the gap
 _HIDDEN = 0.2  # of the doubt: about what the routes that only an exact search finds are worth
 _TRIFLE = 0.3  # of what is negligible, since an exact search is costly
 _INSENSITIVE_SHARE = 0.2  # of the total demand slope, at first
@@ -48,6 +48,7 @@ class Tolerances:
         trifle: The same for an exact search, which needs every better route for its bounds. Such
             a route is dropped afterwards, unless the tolls are `bent`.
         idle: A route with no flow is kept while within this share of its pair's least time.
+        near: Under `bent` tolls, an exact search also adds runners-up that are within this share.
         insensitive: An elastic pair whose demand slope, trips × b, is below this gets no shift of
             demand. Such pairs together hardly move the arcs' times, so their demand is simply
             set from the times, which is far cheaper. The threshold drops after every slow round,
@@ -59,8 +60,9 @@ class Tolerances:
         self._crowd = _CROWD if problem.arc_costs.lipschitz else _NO_CROWD
         # Elastic demand sets its own pace, and so do modes that trade places. There, more work on
         # routes saves no round.
-        self._sparse = sparse and not (pairs.sensitivity.any() or pairs.mode.any())
-        self.negligible = self.trifle = self.idle = self.target = 0.0
+        self._one_mode = not pairs.mode.any()
+        self._sparse = sparse and self._one_mode and not pairs.sensitivity.any()
+        self.negligible = self.trifle = self.idle = self.near = self.target = 0.0
         self.gap = self._known_gap = self._best_gap = self._excess = math.inf
         self.exact, self._thorough, self._doubt = False, False, 0.0
         self._wanted_gap, self._pair_count = wanted_gap, max(len(pairs), 1)
@@ -139,8 +141,11 @@ class Tolerances:
         if self.exact:
             self.trifle = 0.0 if self.bent else _TRIFLE * self.negligible
             # Pairs then differ in their constants, and times move by the gap's square root.
-            drift = self._known_gap**0.5 * (_BENT_IDLE if self.bent else 1)
-            self.negligible, self.idle = 0.0, min(max(self.idle, drift), _MOST_IDLE)
+            drift, least = self._known_gap**0.5, self.idle
+            self.negligible, self.idle = 0.0, min(max(least, drift), _MOST_IDLE)
+            self.near = min(max(least, _NEAR * drift), _MOST_IDLE) if self.bent else 0.0
+            if self.bent and self._one_mode:  # idle routes then clutter more than they come back
+                self.idle = self.near
         if self._rate > _SLOW:
             self._set_insensitive(0.5 * self._share)
 
