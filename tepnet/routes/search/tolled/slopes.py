@@ -17,7 +17,7 @@ from tepnet.routes.search.tolled.cell_kernels import Plan
 # sum of any route. Each costs a sweep and saves labels, so there is a coarse plan and a fine one.
 _RATIO, _MOST_TANGENTS = {False: 1.45, True: 1.08}, 16
 # Few routes are near that sum, so the coarse plan ends at a share of it, or some times the mean.
-_COARSE_SHARE, _COARSE_MEANS = 0.5, 1.5
+_COARSE_SHARE, _COARSE_MEANS = 0.5, 2.0
 _WITHIN_CORNER = {False: 1, True: 3}  # further slopes, between the two at a convex corner
 _BEYOND = (1.5, 3.0)  # further cuts with no tree, which keep the last cells' slopes finite
 _AROUND_JUMP = (0.125, 0.5, 2.0, 8.0)  # times the height of a jump over its distance from zero
